@@ -1,0 +1,1 @@
+"""From readings to emission factors and design parameters."""

@@ -1,0 +1,33 @@
+"""The one error that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Bad input: where it is, what is wrong, and what to do about it."""
+
+    def __init__(self, where: str, cause: str, remedy: str) -> None:
+        super().__init__(where, cause, remedy)
+        self.where, self.cause, self.remedy = where, cause, remedy
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.cause}. {self.remedy}."
+
+    def inside(self, file: str) -> "InputError":
+        """The same error, with the file that holds the offending key put in front."""
+        return InputError(f"{file}, {self.where}", self.cause, self.remedy)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A remedy that names the nearest known word, or lists them.
+
+    >>> suggestion("lenght_m", ["length_m", "area_m2"])
+    "Did you mean 'length_m'? Correct it"
+    """
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}? Correct it"
+    names = [repr(name) for name in by_folded.values()]
+    return "Use one of " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")

@@ -1,0 +1,90 @@
+"""Design parameters: measured factors with the conditions they hold for. This is `parameters.toml`."""
+
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from .gases import POLLUTANTS
+from .model import Model, SettingError, require_known
+from .tunnel import Altitude, Gradient, Section, Speed
+from .vehicles import FLEET, VehicleType
+
+PARAMETERS_FORMAT = 1
+
+
+class MeasuredFactor(Model):
+    ef_g_per_km: NonNegativeFloat
+    ci_low: float | None = None
+    ci_high: float | None = None
+    method: str = ""
+    derived: bool = False
+
+
+class Conditions(Model):
+    """Where and when the factors were measured. The codes' own factors here are divided out."""
+
+    year: int = Field(ge=1950, le=2200)
+    speed_kmh: Speed | None = None
+    altitude_m: Altitude | None = None
+    gradient_pct: Gradient | None = None
+    sections: list[Section] = []
+    flow_veh_h: dict[VehicleType, NonNegativeFloat] = {}
+    reverse_share: float = Field(0.0, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _one_profile(self) -> Self:
+        if self.sections and self.gradient_pct is not None:
+            raise SettingError("both gradient_pct and sections are given", "Keep one of them")
+        return self
+
+    def profile(self) -> list[Section]:
+        """The gradients between the stations; empty when unknown."""
+        if self.gradient_pct is None:
+            return self.sections
+        return [Section(length_m=1000.0, gradient_pct=self.gradient_pct)]
+
+    def lacking(self) -> list[str]:
+        """The keys that a design on these factors would still need."""
+        given = {
+            "speed_kmh": self.speed_kmh is not None,
+            "altitude_m": self.altitude_m is not None,
+            "gradient_pct": bool(self.profile()),
+            "flow_veh_h": sum(self.flow_veh_h.values()) > 0,
+        }
+        return [key for key, present in given.items() if not present]
+
+
+class Baseline(Model):
+    """A code's base emission as the measurement updates it. A record: it follows from the factors."""
+
+    code: str
+    basis: str
+    pollutant: str
+    vehicle_class: str
+    unit: str
+    year: int
+    baseline: float
+    code_year: int | None = None
+    code_baseline: float | None = None
+    annual_reduction_pct: float | None = None
+    evidence: str = ""
+
+
+class Parameters(Model):
+    format: Literal[1] = PARAMETERS_FORMAT
+    name: str = ""
+    origin: str = ""
+    simulated: bool = False
+    conditions: Conditions | None = None
+    classes: dict[str, list[VehicleType]] = {}
+    factors: dict[str, dict[str, MeasuredFactor]] = {}
+    baselines: list[Baseline] = []
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_known(self.factors, POLLUTANTS, "pollutant")
+        for by_class in self.factors.values():
+            require_known(by_class, [FLEET, *(self.classes or ("gasoline", "diesel"))], "vehicle class")
+        if self.factors and self.conditions is None:
+            raise SettingError("factors are given without their conditions", "Add a [conditions] table")
+        return self

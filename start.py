@@ -1,0 +1,50 @@
+"""Set up `.venv` with the tested releases, then run the tests or any `tunnelef` command.
+
+python start.py demo      install, then `tunnelef demo`
+python start.py test      install with the test tools, then pytest
+python start.py install   install with the test tools, and stop
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extras: str) -> None:
+    """Install once for each set of extras, and again when the requirements or the folder change."""
+    pins = ROOT / "constraints.txt"
+    state = (ROOT / "pyproject.toml").read_bytes() + pins.read_bytes() + os.fsencode(ROOT)
+    stamp = VENV / f"installed-{hashlib.sha256(state + extras.encode()).hexdigest()[:16]}"
+    if stamp.exists():
+        return
+    print(f"Installing into {VENV}; the first time takes a minute or two.", flush=True)
+    if not PYTHON.exists():
+        venv.create(VENV, with_pip=True)
+    command = [str(PYTHON), "-m", "pip", "install", "--quiet", "-c", pins.name, "-e", f".{extras}"]
+    if subprocess.run(command, cwd=ROOT).returncode:
+        sys.exit("pip could not install tunnelef; its message is above. For offline use see docs/install.md.")
+    stamp.touch()
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python runs first)
+        sys.exit("tunnelef needs Python 3.11 or later.")
+    if not arguments:
+        sys.exit(__doc__)
+    install({"test": "[dev,ui]", "install": "[dev,ui]", "ui": "[ui]"}.get(arguments[0], ""))
+    if arguments[0] == "install":
+        return 0
+    if arguments[0] == "test":
+        return subprocess.run([str(PYTHON), "-m", "pytest", "-n", "2", *arguments[1:]], cwd=ROOT).returncode
+    return subprocess.run([str(PYTHON), "-m", "tunnelef.pipelines", *arguments]).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
