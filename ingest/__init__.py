@@ -1,0 +1,1 @@
+"""Users' files to tidy frames: the campaign file, layouts, time and units."""

@@ -1,0 +1,1 @@
+"""Finding the table in a file: container, encoding, separator, header and time columns."""

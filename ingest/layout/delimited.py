@@ -1,0 +1,85 @@
+"""Lines with a separator between their cells."""
+
+import csv
+from collections.abc import Iterable
+
+import polars as pl
+
+from .kinds import TEMPORAL, Kind, kind_of
+
+SEPARATORS = "\t;,|，；^~\x1f"
+SPACES = " "
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return line.split()
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return line.split(separator)
+
+
+def detect_separator(lines: list[str]) -> str:
+    """The separator that leaves most of the text in cells that read as numbers or times."""
+    body = [line for line in lines if line.strip()]
+    body = body[:: max(1, len(body) // 40)]
+
+    def clean_share(separator: str) -> float:
+        clean = 0
+        for line in body:
+            cells = [c.strip() for c in split_line(line, separator)]
+            if len(cells) > 1:
+                clean += sum(len(c) + 1 for c in cells if kind_of(c) in (Kind.NUMBER, *TEMPORAL))
+        return clean / max(1, sum(map(len, body)))
+
+    # A separator runs through the table; spaces also occur inside cells, so they must do clearly better.
+    common = [s for s in SEPARATORS if sum(s in line for line in body) * 3 >= len(body)]
+    scores = {s: clean_share(s) for s in common}
+    scores[SPACES] = clean_share(SPACES) - (0.3 if any(s != "," for s in common) else 0.15 if common else 0)
+    return max(scores, key=lambda s: scores[s])
+
+
+def frame_of(rows: Iterable[tuple[int, list[str]]]) -> pl.DataFrame:
+    """Numbered rows of any length as a frame of text columns `c0`, `c1`, ..."""
+    rows = list(rows)
+    width = max((len(cells) for _, cells in rows), default=0)
+    columns = {f"c{i}": [(c[i] or None) if i < len(c) else None for _, c in rows] for i in range(width)}
+    schema = {"row": pl.UInt32} | dict.fromkeys(columns, pl.String)
+    return pl.DataFrame({"row": [n for n, _ in rows]} | columns, schema=schema)
+
+
+def _records(lines: list[str], separator: str, first_row: int) -> Iterable[tuple[int, list[str]]]:
+    """One record a line. A quoted cell may run over a few lines; a stray quote never swallows readings."""
+    at = 0
+    while at < len(lines):
+        length = 1
+        if lines[at].count('"') % 2:
+            for extra, line in enumerate(lines[at + 1 : at + 6], 2):
+                if any(kind_of(c.strip()) in TEMPORAL for c in line.split(separator)[:4]):
+                    break
+                if '"' in line:
+                    length = extra if line.count('"') % 2 else 1
+                    break
+        yield first_row + at, split_line(" ".join(lines[at : at + length]), separator)
+        at += length
+
+
+def split_block(block: bytes, separator: str, first_row: int, line_count: int, width: int) -> pl.DataFrame:
+    """A block's cells. Polars reads the regular case; anything it cannot keep line for line goes through csv."""
+    if separator.isascii() and f'{separator} "'.encode() not in block:
+        names = [f"c{i}" for i in range(width)]
+        try:
+            frame = pl.read_csv(
+                separator.join(names).encode() + b"\n" + block,
+                separator=separator,
+                infer_schema=False,
+                quote_char='"' if b'"' in block else None,
+            )
+            if frame.height == line_count:
+                return frame.with_row_index("row", first_row)
+        except pl.exceptions.PolarsError:
+            pass
+    return frame_of(_records(block.decode().split("\n")[:line_count], separator, first_row))

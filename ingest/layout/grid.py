@@ -1,0 +1,83 @@
+"""Any supported file as frames of text cells: `row` (as the user's editor numbers it), `c0`, `c1`, ..."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import polars as pl
+
+from ...analysis.errors import InputError
+from .. import limits
+from ..settings import Layout
+from .aligned import Aligned
+from .delimited import SPACES, detect_separator, frame_of, split_block, split_line
+from .text import TextFile
+from .workbooks import parquet_frames, read_sheet
+
+SAMPLE_ROWS = 600
+_SIGNATURES = {b"\x1f\x8b": "gzip", b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+
+
+class Grid:
+    """The container is told from the first bytes, never from the file's name."""
+
+    def __init__(
+        self, path: Path, label: str, layout: Layout, size: int | None = None, expected: Iterable[str] = ()
+    ) -> None:
+        self.path, self.label = path, label
+        try:
+            size = path.stat().st_size if size is None else size
+            with path.open("rb") as file:
+                magic = file.read(4)
+        except OSError as error:
+            raise InputError(label, f"cannot be read ({error.strerror})", "Check the path") from None
+        check_size(label, size)
+        self.container = next((kind for mark, kind in _SIGNATURES.items() if magic.startswith(mark)), "text")
+        self.sheet, self.separator, self.text, self.cut_row = None, None, None, None
+        if self.container in ("xlsx", "xls"):
+            self.sheet, self._sheet_cells = read_sheet(path, label, layout.sheet)
+        elif self.container != "parquet":
+            self.text = TextFile(path, label, size, self.container == "gzip", layout.encoding, tuple(expected))
+            if self.text.zipped:
+                self.text.check_unpacking()
+            self._sample = self.text.first_lines(SAMPLE_ROWS)
+            self._check_width(max((line.count(s) for line in self._sample for s in ",;\t"), default=0) // 2)
+            self.separator = layout.separator or detect_separator(self._sample)
+
+    def _check_width(self, width: int) -> None:
+        if width > limits.MAX_COLUMNS:
+            cause = f"has more than the limit of {limits.MAX_COLUMNS} columns"
+            raise InputError(self.label, cause, "Export only the columns that are needed, with time running down")
+
+    def frames(self) -> Iterator[pl.DataFrame]:
+        if self.text is not None and self.separator is not None:
+            frames = self._text_frames(self.text, self.separator)
+        else:
+            frames = parquet_frames(self.path, self.label) if self.sheet is None else [self._sheet_cells]
+        for frame in frames:
+            self._check_width(frame.width - 1)
+            yield frame
+
+    def _text_frames(self, text: TextFile, separator: str) -> Iterator[pl.DataFrame]:
+        aligned = Aligned(self._sample) if separator == SPACES else None
+        width = max(len(split_line(line, separator)) for line in [*self._sample, "0"])
+        self._check_width(width)
+        first_row = 1
+        for block in text.blocks():
+            # A power cut leaves a run of NUL bytes in a logger's file.
+            block = block.replace(b"\x00", b"?") if b"\x00" in block else block
+            count = block.count(b"\n")
+            if not block.endswith(b"\n"):
+                count, self.cut_row = count + 1, first_row + count
+            if aligned:
+                lines = block.decode().split("\n")[:count]
+                yield frame_of(enumerate(map(aligned.cells, lines), first_row))
+            else:
+                frame = split_block(block, separator, first_row, count, width)
+                width = max(width, frame.width - 1)
+                yield frame
+            first_row += count
+
+
+def check_size(label: str, size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(label, f"is larger than the limit of {limits.MAX_FILE_BYTES // 2**30} GiB", "Split it")

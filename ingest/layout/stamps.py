@@ -1,0 +1,132 @@
+"""One date or time of day, as people and instruments write them. The reference for every faster path."""
+
+import re
+import unicodedata
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+ORDERS = ("dmy", "mdy", "ymd")
+_MONTHS = "jan|янв feb|фев mar|мар apr|апр may|ма[йя] jun|июн jul|июл aug|авг sep|сен oct|окт nov|ноя dec|дек"
+_MONTH = re.compile("|".join(rf"((?:{stem})[a-zа-я]{{0,6}}\.?)" for stem in _MONTHS.split()))
+_FILLER = re.compile(
+    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?:星期|周|週)[一二三四五六日天]|(?<=\d)(?:st|nd|rd|th)\b"
+    r"|\b(?:понедельник|вторник|среда|четверг|пятница|суббота|воскресенье|пн|вт|ср|чт|пт|сб|вс|в|at)\b|года|г\b\.?"
+)
+_HALF_DAY = r"[ap]\.?m\.?|上午|下午|凌晨|早上|晚上|中午"
+_CLOCK = re.compile(
+    rf"(?P<before>{_HALF_DAY})?\s*(?<![\d:])(?P<h>\d\d?)"
+    r"(?::(?P<m>\d\d?)(?::(?P<s>\d\d?)(?:[.,:](?P<f>\d{1,9}))?)?"
+    r"|\s?(?:[时時点點]|ч\b\.?)\s?(?:(?P<m2>\d\d?)\s?(?:分|мин\.?)?\s?(?:(?P<s2>\d\d?)\s?(?:秒|сек|с))?)?"
+    r"|(?=\s?[ap]m\b))(?!\d)"
+    rf"\s*(?P<after>{_HALF_DAY})?"
+    r"\s*(?P<zone>z\b|(?:utc|gmt)?\s?[+-]\d\d(?::?\d\d)?$|(?:utc|gmt)(?:[+-]\d)?$|msk|мск)?"
+)
+# 08:00-09:00 names an interval; its start is the stamp. Before 14:00 the tail could be a UTC offset instead.
+_RANGE = re.compile(r"(?<![\d:t])(\d\d?):(\d\d)\s*[-~–—至]\s*(\d\d?):(\d\d)$")
+_DOTTED_CLOCK = re.compile(r"(?<=\d[\s_t])(\d\d?)[.-](\d\d)(?:[.-](\d\d))?$")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _-]?(\d\d)(\d\d)?(\d\d)?)?(z?)")
+
+
+class Stamp(NamedTuple):
+    """`day` is the date's text, empty if there is none. `clock_s` may reach 24:00."""
+
+    day: str
+    clock_s: float | None
+    offset_s: int | None
+    is_range: bool = False
+
+
+def offset_s(zone: str) -> int:
+    """Seconds east of UTC.
+
+    >>> offset_s("gmt+02:00"), offset_s("-0430"), offset_s("z")
+    (7200, -16200, 0)
+    """
+    if zone in ("msk", "мск"):
+        return 3 * 3600
+    match = re.search(r"([+-])(\d\d?):?(\d\d)?", zone)
+    return int(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60) if match else 0
+
+
+def split_stamp(text: str) -> Stamp | None:
+    """Take the time of day out of a text; none if that is impossible, as 25:00 is."""
+    text = unicodedata.normalize("NFKC", text).casefold().strip(" \t'\"")
+    if match := _COMPACT.fullmatch(text):
+        clock = f" {match[4]}:{match[5] or 0}:{match[6] or 0}{match[7]}" if match[4] else ""
+        text = f"{match[1]}-{match[2]}-{match[3]}{clock}"
+    is_range = False
+    if match := _RANGE.search(text):
+        h0, m0, h1, m1 = map(int, match.groups())
+        if is_range := (h1 * 60 + m1 - h0 * 60 - m0) % 1440 in (1, 2, 5, 10, 15, 20, 30, 60):
+            text = text[: match.end(2)]
+    if ":" not in text and (match := _DOTTED_CLOCK.search(text)):
+        text = f"{text[: match.start()]}{match[1]}:{match[2]}:{match[3] or 0}"
+    match = _CLOCK.search(text)
+    if not match:
+        return Stamp(text, None, None)
+    hour, minute, second = (int(match["h"]), int(match["m"] or match["m2"] or 0), int(match["s"] or match["s2"] or 0))
+    if (half := match["before"] or match["after"]) and hour <= 12:
+        later = half[0] in "p下" or (half == "晚上" and hour < 12) or (half == "中午" and hour != 11)
+        hour = hour % 12 + (12 if later else 24 if half == "晚上" else 0)
+    clock_s = hour * 3600 + minute * 60 + second + float(f"0.{match['f'] or 0}")
+    if minute > 59 or second > 59 or clock_s > 86400:
+        return None
+    day = f"{text[: match.start()].rstrip('t_')} {text[match.end() :]}".strip(" ,-")
+    # A spreadsheet gives a bare time of day the date on which its calendar starts.
+    if day in ("1899-12-30", "1899-12-31") or (day, clock_s) == ("1900-01-01", 0):
+        day, clock_s = "", 86400 if day == "1900-01-01" else clock_s
+    return Stamp(day, clock_s, offset_s(match["zone"]) if match["zone"] else None, is_range)
+
+
+@lru_cache(maxsize=20_000)
+def parse_day(text: str, order: str, year: int | None = None) -> date | None:
+    """A date's text in the given order, unless the text itself fixes the order. `year` fills in for none.
+
+    >>> parse_day("18 июня 2023 г.", "mdy"), parse_day("06/07/23", "mdy"), parse_day("13/07/23", "mdy")
+    (datetime.date(2023, 6, 18), datetime.date(2023, 6, 7), None)
+    """
+    text = _FILLER.sub(" ", text)
+    if match := _COMPACT.fullmatch(text.strip()):
+        text = "-".join(match.groups()[:3])
+    if "月" in text:
+        order = "ymd"
+    if (month := _MONTH.search(text)) and month.lastindex:
+        before = re.findall(r"\d+", text[: month.start()])
+        order = "mdy" if not before else "ymd" if len(before[0]) == 4 else "dmy"
+        text = f"{text[: month.start()]} {month.lastindex} {text[month.end() :]}"
+    parts = re.split(r"[\s./,年月日号號-]+", text.strip(" .,日号號"))
+    if not all(p.isascii() and p.isdigit() and len(p) in (1, 2, 4) for p in parts):
+        return None
+    if len(parts) == 3 and len(parts[0]) == 4:
+        order = "ymd"
+    if len(parts) == 2 and year is not None:
+        parts.insert(order.index("y"), str(year))
+    if len(parts) != 3:
+        return None
+    y, m, d = (parts[order.index(letter)] for letter in "ymd")
+    if len(y) == 1 or len(m) > 2 or len(d) > 2:
+        return None
+    try:
+        # Two-digit years run from 1969 to 2068, as in POSIX.
+        day = date(int(y) if len(y) == 4 else int(y) + (1900 if int(y) > 68 else 2000), int(m), int(d))
+    except ValueError:
+        return None
+    return day if 1900 <= day.year <= 2200 else None
+
+
+def parse_stamp(text: str, order: str, year: int | None = None) -> tuple[datetime, int | None] | None:
+    """The time as labelled, and its UTC offset if it states one.
+
+    >>> parse_stamp("2023年6月18日 下午3:05", "ymd")
+    (datetime.datetime(2023, 6, 18, 15, 5), None)
+    """
+    stamp = split_stamp(text)
+    day = parse_day(stamp.day, order, year) if stamp else None
+    if stamp is None or day is None:
+        return None
+    return datetime(day.year, day.month, day.day) + timedelta(seconds=stamp.clock_s or 0), stamp.offset_s
+
+
+def is_day(text: str, year: int | None = None) -> bool:
+    return any(parse_day(text, order, year) for order in ORDERS)

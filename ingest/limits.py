@@ -1,0 +1,15 @@
+"""Sizes past which a file is refused. Each is well above what a monitoring campaign brings."""
+
+MIB = 2**20
+MAX_FILE_BYTES = 32 * 1024 * MIB
+MAX_LINE_BYTES = MIB // 4
+MAX_COLUMNS = 2000
+# A gzip file may grow to the file limit, but past the allowance only by this ratio. Logs reach about 30.
+MAX_GZIP_RATIO = 250
+GZIP_ALLOWANCE_BYTES = 32 * MIB
+# A workbook is read whole.
+MAX_WORKBOOK_BYTES = 1024 * MIB
+MAX_WORKBOOK_CELLS = 100_000_000
+MAX_SETTINGS_BYTES = 4 * MIB
+MAX_SPAN_YEARS = 15
+MAX_STATIONS = 500

@@ -1,0 +1,101 @@
+"""Column names as English, Chinese and Russian users write them."""
+
+import re
+import unicodedata
+
+# Cyrillic letters that look like Latin ones: Russian headings often spell CO with them.
+_LOOKALIKES = str.maketrans("асеорхкмнтв", "aceopxkmhtb")
+
+
+def folded(name: str) -> str:
+    """A name without the differences that users do not mean: case, width, spacing, lookalike letters."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().translate(_LOOKALIKES).split())
+
+
+def _patterns(table: dict[str, str]) -> dict[str, re.Pattern[str]]:
+    return {key: re.compile(pattern.translate(_LOOKALIKES)) for key, pattern in table.items()}
+
+
+def _word(pattern: str) -> str:
+    return rf"(?<![a-zа-я])(?:{pattern})(?![a-zа-я0-9])"
+
+
+# The first match wins, so the more specific names come first.
+_CHANNELS = _patterns(
+    {
+        "co2": _word("co_?2|carbon dioxide") + "|二氧化碳|(диоксид|двуокись) углерода|углекисл",
+        "no2": _word("no_?2|nitrogen dioxide") + "|二氧化氮|(диоксид|двуокись) азота",
+        "nox": _word("no_?x|nitrogen oxides") + "|氮氧化物|оксиды азота",
+        "co": _word("co|carbon monoxide") + "|一氧化碳|(оксид|окись) углерода|угарн",
+        "no": _word(r"no(?!\.)|nitric oxide|nitrogen monoxide") + "|一氧化氮|(оксид|окись) азота",
+        "pm25": r"(pm|рм|вч)[ _]?2[.,_]?5|[细細][颗顆]粒物|細懸浮微粒",
+        "pm10": r"(pm|рм|вч)[ _]?10|可吸入[颗顆]粒物",
+        "extinction": "extinction|opacity|消光|[烟煙][雾霧][浓濃]度|ослаблени|" + _word("vi"),
+        "air_speed": _word("wind[ _]?(speed)?(?![ _]?dir)|air[ _]?(speed|velocity)|velocity|ws(?!_dir)|ff")
+        + "|[风風]速|скорость (ветра|воздуха|воздушного|потока)|ветер",
+        "temperature": _word("temp|temperature") + "|^t$|[温溫]度|[气氣][温溫]|температур",
+        "pressure": _word("pres|press|pressure|baro") + "|^po$|[气氣][压壓]|[压壓][力强]|давлени",
+    }
+)
+_ROLES = _patterns(
+    {
+        "year": "^(year|yyyy|yr|年|年份|год)$",
+        "month": "^(month|mon|mo|月|月份|месяц)$",
+        "day": "^(day|dd|日|день|число)$",
+        "hour": "^(hour|hh|hr|时|時|小时|小時|час|часы)$",
+        "minute": "^(minute|min|mi|分|分钟|分鐘|мин|минута|минуты)$",
+        "second": "^(second|sec|ss|秒|сек|секунда|секунды)$",
+        "elapsed": "elapsed|经过|經過|历时|прошедш|от начала",
+        "time": "time|date|stamp|epoch|unix|zeit|datum|^ts$|[时時][间間刻段]|日期|время|дата",
+        "status": "status|flag|alarm|error|quality|^qc|[状狀][态態]|[标標][识志記]|статус|состояние|флаг",
+        "station": "station|site|location|站|[测測][点點]|点位|станци|пост|точка",
+        "direction": "direction|^dir$|方向|направлени",
+        "lane": "lane|[车車]道|полоса",
+        "class": "class|type|category|[车車][型种種]|[类類][型别別]|класс|тип|категори",
+        "speed": "speed|速度|[车車]速|скорость",
+        "count": "count|flow|volume|[数數]量|流量|交通量|количество|интенсивность",
+        "total": "total|^sum$|合[计計]|[总總]|всего|итого",
+    }
+)
+_BODIES = _patterns(
+    {
+        "container": "container|集装箱|貨櫃|контейнер",
+        "trailer": "trailer|artic|拖挂|挂车|聯結|特大|автопоезд|прицеп",
+        "bus": "bus|coach|大型?客|公交|巴士|автобус",
+        "light_truck": "light[ _]?(truck|goods)|van|lcv|lgv|[小轻]型?[货貨]|л[её]гки[ех] груз",
+        "medium_truck": "medium|中型?[货貨]|средни",
+        "heavy_truck": "truck|lorr|hgv|hdv|heavy|tanker|[货貨][车車]|[大重]型?[货貨车]|卡车|грузов",
+        "car": "car|light|ldv|小型?[客车]|轿车|轻型客|легков",
+    }
+)
+_FUELS = _patterns(
+    {
+        "electric": "electr|" + _word("evs?|bev") + "|新能源|[电電][动動]|электр",
+        "diesel": "diesel|柴|дизел",
+        "gasoline": "gasoline|petrol|汽油|бензин",
+    }
+)
+
+
+def _first(table: dict[str, re.Pattern[str]], name: str) -> str | None:
+    text = folded(name)
+    return next((key for key, pattern in table.items() if pattern.search(text)), None)
+
+
+def channel_of(name: str) -> str | None:
+    """The channel that a heading usually means.
+
+    >>> [channel_of(n) for n in ("一氧化碳", "Диоксид азота", "СО", "PM2.5", "RECORD")]
+    ['co', 'no2', 'co', 'pm25', None]
+    """
+    return _first(_CHANNELS, name)
+
+
+def role_of(name: str) -> str | None:
+    """What a column that is not a channel is for: a part of the time, a status, a station and so on."""
+    return _first(_ROLES, name)
+
+
+def body_and_fuel(name: str) -> tuple[str | None, str | None]:
+    """What a vehicle class's name says about its body and fuel."""
+    return _first(_BODIES, name), _first(_FUELS, name)

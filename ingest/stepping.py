@@ -1,0 +1,40 @@
+"""How long each reading stands for."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+
+def usual_step_s(times: pl.Series) -> float | None:
+    """The median gap between distinct stamps; none if there is only one."""
+    gaps = times.drop_nulls().head(20_000).unique().sort().diff().drop_nulls().dt.total_microseconds().sort()
+    return gaps[(len(gaps) - 1) // 2] / 1e6 if len(gaps) else None
+
+
+@dataclass(frozen=True)
+class Pace:
+    """`repeats` is how many different readings usually stand under one stamp."""
+
+    step_s: float
+    newest_first: bool
+    repeats: float
+
+
+def pace_of(frame: pl.DataFrame, channels: list[str]) -> Pace:
+    """From the first rows of a file. The step is zero if no station has two stamps."""
+    timed = frame.select("station", "time", *channels).filter(pl.col("time").is_not_null())
+    if timed.is_empty():
+        return Pace(0.0, False, 1)
+    head = timed.head(2000)
+    moves = head.select(pl.col("time").diff().over("station").dt.total_microseconds().sign().sum()).item()
+    # Rows in no order are sampled by time, not by place in the file.
+    sample = head if abs(moves) > 0.9 * head.height else timed.sort("time", maintain_order=True).head(20_000)
+    by_station = sample.partition_by("station")
+    steps = sorted(step for part in by_station if (step := usual_step_s(part["time"])))
+    stamps = sample.group_by("station", "time").agg(pl.len(), distinct=pl.struct(channels).n_unique())
+    repeats = stamps.select(pl.col("len").median().floor()).item()
+    # Rows written twice are one reading, not two.
+    differing = (stamps["distinct"] > 1).sum() > 0.05 * stamps.height or repeats > 3
+    # A table that lists only the classes that passed has gaps in each class, but not in all together.
+    step_s = usual_step_s(sample["time"]) if "count" in channels else steps[(len(steps) - 1) // 2] if steps else None
+    return Pace(step_s or 0.0, moves < 0, repeats if differing else 1)
