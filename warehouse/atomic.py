@@ -1,0 +1,76 @@
+"""Writes that happen whole or not at all."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..analysis.errors import InputError
+
+PARTIAL = ".partial"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to write into a message."""
+    try:
+        yield
+    except OSError as error:
+        remedy = "Free some disk space, close any program that has it open, or choose another folder; then run again"
+        raise InputError(str(path), f"cannot be written ({error.strerror or error})", remedy) from None
+
+
+def replace(source: Path, target: Path) -> None:
+    """Rename over the target. On Windows a scanner or a reader may hold it for a moment."""
+    for pause_s in (0.05, 0.2, 0.5):
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(pause_s)
+        else:
+            return
+    source.replace(target)
+
+
+def partial_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL}")
+
+
+@contextmanager
+def staged(files: Mapping[Path, bytes]) -> Iterator[None]:
+    """Write the files beside their places, run the block, and only then move them in. Equal files are left alone."""
+    partials: dict[Path, Path] = {}
+    try:
+        for path, data in files.items():
+            with writing(path):
+                if path.exists():
+                    if path.stat().st_size == len(data) and path.read_bytes() == data:
+                        continue
+                    path.open("ab").close()  # Fails now, rather than half-way, if a spreadsheet has it open.
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partials[path] = partial_beside(path)
+                with partials[path].open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+        yield
+        for path, partial in partials.items():
+            with writing(path):
+                replace(partial, path)
+    finally:
+        for partial in partials.values():
+            partial.unlink(missing_ok=True)
+
+
+def sweep(folder: Path) -> None:
+    """Remove what a killed run left. Call it only where no other run can be writing."""
+    for path in folder.glob(f".*{PARTIAL}*"):
+        with suppress(OSError):
+            path.unlink()
+
+
+def write_files(files: Mapping[Path, bytes]) -> None:
+    with staged(files):
+        pass

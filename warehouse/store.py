@@ -1,0 +1,183 @@
+"""The warehouse on disk.
+
+    format.json
+    campaigns/<id>/manifest.json    the published state: each table's objects, replaced in one rename
+    campaigns/<id>/objects/         Parquet files named by their content, never changed
+    campaigns/<id>/draft/           what the run under way has made so far
+
+Every path in it is relative, so the folder can be moved.
+"""
+
+import hashlib
+import io
+import json
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from ..analysis.errors import InputError
+from .atomic import sweep, write_files, writing
+from .schemas import TABLES
+
+FORMAT = 1
+PART_COLUMNS = ("part", "aside_part", "minutes_part")
+_RESTORE = "Restore the warehouse from a backup, or delete it and run the campaigns again"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        found = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except (OSError, ValueError) as error:
+        raise InputError(str(path), f"is damaged ({error})", _RESTORE) from None
+    if not isinstance(found, dict):
+        raise InputError(str(path), "is damaged", _RESTORE)
+    return found
+
+
+def _json(content: dict[str, Any]) -> bytes:
+    return json.dumps(content, indent=1, sort_keys=True).encode()
+
+
+@dataclass(frozen=True)
+class Store:
+    """One campaign's folder. A table's entry names its `object`, and those of its `notes` and `parts`."""
+
+    name: str
+    folder: Path
+
+    def path(self, name: str) -> Path:
+        return self.folder / "objects" / f"{name}.parquet"
+
+    def put(self, frame: pl.DataFrame) -> str:
+        buffer = io.BytesIO()
+        frame.write_parquet(buffer, compression="zstd", compression_level=1)
+        data = buffer.getvalue()
+        name = hashlib.sha256(data).hexdigest()[:24]
+        write_files({self.path(name): data})
+        return name
+
+    def get(self, name: str) -> pl.DataFrame:
+        try:
+            return pl.read_parquet(self.path(name).read_bytes())
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise InputError(str(self.path(name)), f"is missing or damaged ({error})", _RESTORE) from None
+
+    def scan(self, *names: str) -> pl.LazyFrame:
+        return pl.scan_parquet([self.path(name) for name in names], glob=False, hive_partitioning=False)
+
+    def manifest(self) -> dict[str, Any]:
+        return read_json(self.folder / "manifest.json")
+
+    def published(self, table: str) -> pl.DataFrame:
+        entry = self.manifest().get("tables", {}).get(table)
+        return TABLES[table].conform(self.get(entry["object"]) if entry else pl.DataFrame())
+
+    def entries(self) -> dict[str, dict[str, Any]]:
+        """The draft's tables. A draft that did not start from the sources builds on the published ones."""
+        draft = {path.stem: read_json(path) for path in sorted((self.folder / "draft").glob("*.json"))}
+        return draft if "sources" in draft else self.manifest().get("tables", {}) | draft
+
+    def read(self, table: str) -> pl.DataFrame:
+        if table not in (entries := self.entries()):
+            raise InputError(self.name, f"the table {table} has not been made yet", "Materialise all assets")
+        return TABLES[table].conform(self.get(entries[table]["object"]))
+
+    def write(self, table: str, frame: pl.DataFrame, notes: pl.DataFrame) -> None:
+        if table == "sources":
+            self._drop_draft()
+        entry: dict[str, Any] = {"object": self.put(frame), "notes": self.put(notes) if notes.height else None}
+        if table == "readings":
+            entry["parts"] = sorted({name for column in PART_COLUMNS for name in frame[column].drop_nulls()})
+        write_files({self.folder / "draft" / f"{table}.json": _json(entry)})
+
+    def notes(self) -> pl.DataFrame:
+        """The notes of every table, in the order of the pipeline."""
+        entries = self.entries()
+        found = [self.get(name) for table in TABLES if (name := entries.get(table, {}).get("notes"))]
+        return pl.concat(found).unique(maintain_order=True) if found else pl.DataFrame()
+
+    def publish(self, simulated: bool, timezone: str) -> None:
+        """Make the draft the campaign's state. The state before it stays on disk for readers still using it."""
+        before, tables = self.manifest(), self.entries()
+        retired = before.get("retired", [])
+        if tables != before.get("tables"):
+            retired = sorted(_objects(before.get("tables", {})) - _objects(tables))
+        manifest = {
+            "name": self.name,
+            "simulated": simulated,
+            "timezone": timezone,
+            "tables": tables,
+            "retired": retired,
+        }
+        write_files({self.folder / "manifest.json": _json(manifest)})
+        self.discard_draft()
+
+    def _drop_draft(self) -> None:
+        # Without its sources a draft would be laid over the published tables, so those go last.
+        for path in sorted((self.folder / "draft").glob("*"), key=lambda p: p.stem == "sources"):
+            path.unlink(missing_ok=True)
+
+    def discard_draft(self) -> None:
+        """Remove whatever the published state does not use. Call it only while holding the campaign's lock."""
+        self._drop_draft()
+        manifest = self.manifest()
+        kept = _objects(manifest.get("tables", {})) | set(manifest.get("retired", []))
+        sweep(self.folder)
+        for path in (self.folder / "objects").glob("*"):
+            if path.stem not in kept:
+                with suppress(OSError):  # Open elsewhere, on Windows; the next run removes it.
+                    path.unlink()
+        shutil.rmtree(self.folder / "draft" if manifest else self.folder, ignore_errors=True)
+
+
+def _objects(tables: dict[str, dict[str, Any]]) -> set[str]:
+    return {name for e in tables.values() for name in [e["object"], e["notes"], *e.get("parts", [])] if name}
+
+
+class Warehouse:
+    def __init__(self, root: Path, create: bool = False) -> None:
+        self.root = root.resolve()
+        marker = self.root / "format.json"
+        version = read_json(marker).get("format")
+        if version is None and create:
+            write_files({marker: _json({"format": FORMAT})})
+        elif version is None:
+            raise InputError(str(root), "is not a tunnelef warehouse", "Name the `warehouse` folder that a run wrote")
+        elif not isinstance(version, int) or version > FORMAT:
+            cause = f"has format {version}, and this tunnelef reads formats up to {FORMAT}"
+            raise InputError(str(root), cause, "Upgrade tunnelef; the warehouse has not been touched")
+
+    def store(self, name: str) -> Store:
+        """The folder's name is safe on every system; its hash keeps apart names that differ in case or script."""
+        readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:24] or "campaign"
+        return Store(name, self.root / "campaigns" / f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}")
+
+    def stores(self) -> list[Store]:
+        manifests = sorted((self.root / "campaigns").glob("*/manifest.json"))
+        return [Store(read_json(path)["name"], path.parent) for path in manifests]
+
+    @contextmanager
+    def lock(self, name: str, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+        """Wait for other writers. The system releases the lock when its holder dies."""
+        path = self.root / "locks" / f"{name}.lock"
+        lock = FileLock(path, is_singleton=True)
+        with writing(path):
+            path.parent.mkdir(exist_ok=True)
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                on_wait()
+                lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
