@@ -29,7 +29,7 @@ class Conditions(Model):
     gradient_pct: Gradient | None = None
     sections: list[Section] = []
     flow_veh_h: dict[VehicleType, NonNegativeFloat] = {}
-    reverse_share: float = Field(0.0, ge=0, le=1)
+    reverse_share: float = Field(default=0.0, ge=0, le=1)
 
     @model_validator(mode="after")
     def _one_profile(self) -> Self:

@@ -27,15 +27,15 @@ class Section(Model):
 class Tunnel(Model):
     """Every key is optional, because only what a step needs is required."""
 
-    length_m: float | None = Field(None, ge=20, le=100_000)
-    area_m2: float | None = Field(None, ge=5, le=1000)
+    length_m: float | None = Field(default=None, ge=20, le=100_000)
+    area_m2: float | None = Field(default=None, ge=5, le=1000)
     gradient_pct: Gradient | None = None
     sections: list[Section] = []
     altitude_m: Altitude | None = None
     temperature_c: Temperature | None = None
     pressure_kpa: Pressure | None = None
-    height_m: float | None = Field(None, ge=2, le=30)
-    lanes: int | None = Field(None, ge=1, le=12)
+    height_m: float | None = Field(default=None, ge=2, le=30)
+    lanes: int | None = Field(default=None, ge=1, le=12)
     two_way: bool = False
 
     @model_validator(mode="after")

@@ -66,9 +66,7 @@ class Case:
                 used += factors if value else []
         return grams, used
 
-    def dilution(
-        self, criterion: str, emission: Emission, speed_kmh: float, limit: Factor, part: list[Section]
-    ) -> Air:
+    def dilution(self, criterion: str, emission: Emission, speed_kmh: float, limit: Factor, part: list[Section]) -> Air:
         """Air that keeps a part of the tunnel's emission at the limit (3.4.3, 3.4.5)."""
         grams_h, used = 0.0, [limit]
         for vehicle_type, flow in self.flow_veh_h.items():

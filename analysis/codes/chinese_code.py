@@ -10,15 +10,7 @@ from ..tunnel import Tunnel
 from ..vehicles import FLEET, VEHICLE_TYPES, vehicle_classes
 from . import lookup
 from .chinese_air import Air, Case
-from .chinese_bases import (
-    SHAPES,
-    SUBSTITUTED_CLASS,
-    TO_GRAMS,
-    Campaign,
-    Emission,
-    code_emission,
-    measured_pollutant,
-)
+from .chinese_bases import SHAPES, SUBSTITUTED_CLASS, TO_GRAMS, Campaign, Emission, code_emission, measured_pollutant
 from .chinese_model import Edition, Settings, in_range, product
 from .code import Code, CodeResult, Demand
 from .evidence import Factor, overridden, weakest
@@ -182,7 +174,9 @@ def _borrowing_notes(campaign: Campaign) -> list[Note]:
         )
         notes.append(note("info", "design", text))
     if FLEET in campaign.classes():
-        text = "The measured {pollutant} basis rests on one factor for the whole fleet: it holds only for a similar mix."
+        text = (
+            "The measured {pollutant} basis rests on one factor for the whole fleet: it holds only for a similar mix."
+        )
         notes.append(note("warning", "design", text, pollutant=symbol(campaign.pollutant)))
     return notes
 
@@ -192,7 +186,9 @@ def _lacking_notes(basis: str, emissions: dict[str, Emission]) -> list[Note]:
         text = "Basis {basis} is not given: it needs factors for the gasoline and diesel vehicles of the design."
         return [note("missing", "design", text, basis=basis)]
     text = "Basis {basis} has no measured factor for {criterion}, so it keeps the code's emission there."
-    notes = [note("warning", "design", text, basis=basis, criterion=c) for c in ("co", "visibility") if c not in emissions]
+    notes = [
+        note("warning", "design", text, basis=basis, criterion=c) for c in ("co", "visibility") if c not in emissions
+    ]
     if "no2" not in emissions:
         text = "Basis {basis} has no NO2 factor. NO2 often governs, so its required air may be too low."
         notes.append(note("warning", "design", text, basis=basis))
@@ -230,7 +226,9 @@ def _base_emissions(case: Case, design: "Design", campaigns: dict[str, Campaign]
     rows = []
     for basis, criterion, base_year, start in starts:
 
-        def emission(_: str, speed: float, gradient: float, q: list[Factor] = start, c: str = criterion) -> list[Factor]:
+        def emission(
+            _: str, speed: float, gradient: float, q: list[Factor] = start, c: str = criterion
+        ) -> list[Factor]:
             return [*q, edition.slope_speed(SHAPES[c], speed, gradient)]
 
         per_unit = [TO_GRAMS["smoke"]] if criterion == "visibility" else []

@@ -26,24 +26,24 @@ FIRST_EDITION = "jtj-1999"
 class Settings(Model):
     """`[design.codes.jtj-1999]` and `[design.codes.jtg-2014]`. An absent key leaves the code's value."""
 
-    base_year: int | None = Field(None, ge=1950, le=2200)
-    annual_reduction_pct: float | None = Field(None, ge=0, lt=100)
+    base_year: int | None = Field(default=None, ge=1950, le=2200)
+    annual_reduction_pct: float | None = Field(default=None, ge=0, lt=100)
     co_baseline_m3_km: PositiveFloat | None = None
     smoke_baseline_m2_km: PositiveFloat | None = None
     co_limit_ppm: PositiveFloat | None = None
     jam_co_limit_ppm: PositiveFloat | None = None
     no2_limit_ppm: PositiveFloat | None = None
-    visibility_limit_per_m: float | None = Field(None, gt=0, le=0.05)
-    jam_visibility_limit_per_m: float | None = Field(None, gt=0, le=0.05)
-    air_changes_per_h: float | None = Field(None, ge=0)
-    min_air_speed_m_s: float | None = Field(None, ge=0)
+    visibility_limit_per_m: float | None = Field(default=None, gt=0, le=0.05)
+    jam_visibility_limit_per_m: float | None = Field(default=None, gt=0, le=0.05)
+    air_changes_per_h: float | None = Field(default=None, ge=0)
+    min_air_speed_m_s: float | None = Field(default=None, ge=0)
     co_condition_factor: PositiveFloat | None = None
     smoke_condition_factor: PositiveFloat | None = None
     co_altitude_factor: PositiveFloat | None = None
     smoke_altitude_factor: PositiveFloat | None = None
     container_smoke_factor: PositiveFloat | None = None
-    jam_length_m: float | None = Field(None, ge=0)
-    jam_rest_speed_kmh: float | None = Field(None, ge=10, le=120)
+    jam_length_m: float | None = Field(default=None, ge=0)
+    jam_rest_speed_kmh: float | None = Field(default=None, ge=10, le=120)
     lamp: Literal["sodium", "fluorescent"] = "sodium"
 
 

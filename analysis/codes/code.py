@@ -56,9 +56,7 @@ class Code(ABC):
             raise SettingError(cause, remedy, f"{self.name}.{key}".rstrip(".")) from error
 
     @abstractmethod
-    def evaluate(
-        self, tunnel: Tunnel, design: "Design", settings: Any, parameters: Parameters | None
-    ) -> CodeResult:
+    def evaluate(self, tunnel: Tunnel, design: "Design", settings: Any, parameters: Parameters | None) -> CodeResult:
         """Required air on the code's own basis and, given parameters, on the measured ones."""
 
     @abstractmethod

@@ -12,7 +12,7 @@ from .evidence import Factor, weakest
 @cache
 def cells(code: str, name: str) -> dict[tuple[str, ...], Factor]:
     """One table, by the text of its key columns."""
-    text = (files(__package__) / "tables" / code / f"{name}.csv").read_text(encoding="utf-8")
+    text = (files(str(__package__)) / "tables" / code / f"{name}.csv").read_text(encoding="utf-8")
     _, *rows = csv.reader(text.splitlines())
     return {tuple(keys): Factor(name, float(value), source, level) for *keys, value, level, source in rows}
 

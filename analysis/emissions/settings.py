@@ -9,8 +9,8 @@ from ..vehicles import FLEET, VehicleType
 
 
 class Analysis(Model):
-    interval_min: int = Field(60, ge=1, le=1440)
-    min_capture_pct: float = Field(75.0, gt=0, le=100)
+    interval_min: int = Field(default=60, ge=1, le=1440)
+    min_capture_pct: float = Field(default=75.0, gt=0, le=100)
     classes: dict[str, Annotated[list[VehicleType], Field(min_length=1)]] = {}
 
     @model_validator(mode="after")
@@ -37,4 +37,4 @@ class Limits(Model):
 
     co_ppm: PositiveFloat | None = None
     no2_ppm: PositiveFloat | None = None
-    extinction_per_m: float | None = Field(None, gt=0, le=0.05)
+    extinction_per_m: float | None = Field(default=None, gt=0, le=0.05)
