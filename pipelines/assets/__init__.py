@@ -1,0 +1,1 @@
+"""The assets: one for each table, partitioned by campaign."""

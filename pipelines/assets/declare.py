@@ -1,0 +1,93 @@
+"""Turns a plain function of frames into Dagster assets, with schema, metadata and checks."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from ...analysis.errors import InputError
+from ...analysis.notes import Note, Noted
+from ...ingest.sources import fingerprint
+from ...warehouse.schemas import TABLES
+from .. import progress
+from ..job import Job
+
+CAMPAIGNS = dg.DynamicPartitionsDefinition(name="campaign")
+# A check takes the step's first table and gives the rows that offend.
+Check = Callable[[pl.DataFrame], pl.DataFrame]
+Made = Noted | tuple[list[pl.DataFrame], list[Note]]
+
+
+def current_job(context: dg.AssetExecutionContext) -> Job:
+    """The run's campaign. Tables made from one version of its file are never mixed with another's."""
+    job: Job = context.resources.workspace.job(context.partition_key)
+    if context.op_def.name != "sources" and job.store.read("sources")["sha256"][0] != fingerprint(job.file)[0]:
+        raise InputError(str(job.file), "has changed since its sources were listed", "Run the whole campaign again")
+    return job
+
+
+def _out(name: str, group: str) -> dg.AssetOut:
+    spec = TABLES[name]
+    columns = [dg.TableColumn(column, kind, meaning) for column, (kind, meaning) in spec.shown.items()]
+    metadata = {"dagster/column_schema": dg.TableSchema(columns)}
+    return dg.AssetOut(description=spec.about, group_name=group, metadata=metadata, kinds={"polars", "parquet"})
+
+
+def _metadata(name: str, made: Noted) -> dict[str, Any]:
+    rows = made.frame["rows_read"].sum() if name == "readings" else made.frame.height
+    metadata: dict[str, Any] = {"dagster/row_count": rows}
+    if TABLES[name].csv:
+        metadata["preview"] = dg.MetadataValue.json(made.frame.head(6).cast(pl.String).to_dicts())
+    return metadata | ({"notes": "\n".join(n.text for n in made.notes)} if made.notes else {})
+
+
+def _check_result(name: str, asset: str, offending: pl.DataFrame) -> dg.AssetCheckResult:
+    first = dg.MetadataValue.json(offending.head(5).cast(pl.String).to_dicts())
+    return dg.AssetCheckResult(
+        check_name=name,
+        asset_key=asset,
+        passed=offending.is_empty(),
+        severity=dg.AssetCheckSeverity.WARN,
+        metadata={"offending_rows": offending.height, "first": first},
+    )
+
+
+def tables(
+    group: str, *also: str, checks: Mapping[str, Check] | None = None, after: tuple[str, ...] = ()
+) -> Callable[[Callable[..., Made]], dg.AssetsDefinition]:
+    """Declare the table named as the function, and `also` those made with it.
+
+    The function takes the job, then the tables that its other parameters name.
+    """
+
+    def declare(function: Callable[..., Made]) -> dg.AssetsDefinition:
+        names, inputs = [function.__name__, *also], list(inspect.signature(function).parameters)[1:]
+
+        def step(context: dg.AssetExecutionContext, **frames: pl.DataFrame) -> Iterator[Any]:
+            progress.report(names[0].replace("_", " "))
+            made = function(current_job(context), **frames)
+            results, notes = ([made.frame], made.notes) if isinstance(made, Noted) else made
+            results = [TABLES[name].conform(frame) for name, frame in zip(names, results, strict=True)]
+            for name, frame in zip(names, results, strict=True):
+                table = Noted(frame, notes if name == names[0] else [])
+                yield dg.Output(table, name, metadata=_metadata(name, table))
+            for name, check in (checks or {}).items():
+                yield _check_result(name, names[0], check(results[0]))
+
+        with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+            return dg.multi_asset(
+                name=names[0],
+                outs={name: _out(name, group) for name in names},
+                ins={name: dg.AssetIn(name) for name in inputs},
+                deps=after,
+                partitions_def=CAMPAIGNS,
+                required_resource_keys={"workspace"},
+                check_specs=[
+                    dg.AssetCheckSpec(name, asset=names[0], partitions_def=CAMPAIGNS) for name in checks or {}
+                ],
+            )(step)
+
+    return declare

@@ -1,0 +1,101 @@
+"""Files to readings, minutes and intervals."""
+
+import polars as pl
+
+from ...analysis.emissions.accounting import quality_table
+from ...analysis.emissions.averaging import interval_means
+from ...analysis.emissions.concentrations import concentration_table
+from ...analysis.emissions.floors import find_floors
+from ...analysis.emissions.minutes import campaign_minutes
+from ...analysis.emissions.repeats import find_repeats
+from ...analysis.emissions.traffic import Counter, block_counts, interval_traffic, joined_counts
+from ...analysis.notes import Noted
+from ...ingest.settings import Log, Traffic
+from ...ingest.sources import list_sources
+from ...warehouse.schemas import TABLES
+from .. import parts
+from ..job import Job
+from ..loading import load_readings
+from .declare import tables
+
+
+@tables("ingest")
+def sources(job: Job) -> Noted:
+    return Noted(list_sources(job.file, job.campaign))
+
+
+@tables("ingest")
+def readings(job: Job, sources: pl.DataFrame) -> Noted:
+    return load_readings(job, sources)
+
+
+@tables("ingest", checks={"downloads_agree": lambda rows: rows.filter(status="conflict")})
+def repeats(job: Job, readings: pl.DataFrame) -> Noted:
+    return find_repeats(readings, job.store.scan, job.campaign.clock)
+
+
+@tables(
+    "ingest",
+    checks={
+        "every_row_accounted_for": lambda rows: rows.filter(
+            pl.col("rows_read") != pl.col("rows_used") + pl.col("rows_set_aside")
+        )
+    },
+)
+def quality(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> Noted:
+    return quality_table(readings, parts.set_aside_counts(job.store, readings), repeats)
+
+
+@tables("measurements", checks={"no_reporting_floor": lambda rows: rows})
+def floors(job: Job, readings: pl.DataFrame) -> Noted:
+    logs = {key: block for key, block in job.campaign.blocks().items() if isinstance(block, Log)}
+    none = [(key, name) for key, log in logs.items() for name, c in log.channels.items() if c.floor is False]
+    return find_floors(readings, none)
+
+
+@tables("measurements", after=("quality",))
+def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Noted:
+    means = parts.log_minutes(job.store, readings, repeats, floors)
+    return campaign_minutes(means, job.campaign.tunnel, job.campaign.no2)
+
+
+@tables("measurements", checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})
+def intervals(job: Job, minutes: pl.DataFrame) -> Noted:
+    analysis = job.campaign.analysis
+    return Noted(interval_means(minutes, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))
+
+
+@tables("measurements", checks={"within_limits": lambda rows: rows.filter(pl.col("hours_above_limit") > 0)})
+def concentrations(job: Job, intervals: pl.DataFrame) -> Noted:
+    analysis, hours = job.campaign.analysis, intervals
+    if analysis.interval_min != 60:
+        hours = interval_means(job.store.read("minutes"), 60, analysis.min_capture_pct, job.campaign.clock)
+    return concentration_table(TABLES["intervals"].conform(hours), job.campaign.limits)
+
+
+def _counter(key: str, block: Traffic) -> Counter:
+    return Counter(
+        key=key,
+        types={label: vehicle_type for vehicle_type, labels in block.counts.items() for label in labels},
+        is_long=block.count_column is not None,
+        speed_kmh=None if isinstance(block.speed_kmh, str) else block.speed_kmh,
+        position_m=block.position_m,
+        max_gap_min=block.max_gap_min,
+        stated_interval=block.interval_s is not None,
+    )
+
+
+@tables("measurements", after=("quality",))
+def traffic_counts(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> Noted:
+    blocks = [
+        block_counts(parts.traffic_rows(job.store, readings.filter(block=key), repeats), _counter(key, block))
+        for key, block in job.campaign.blocks().items()
+        if isinstance(block, Traffic)
+    ]
+    return Noted(joined_counts([b.frame for b in blocks]), [n for b in blocks for n in b.notes])
+
+
+@tables("measurements")
+def traffic_flows(job: Job, traffic_counts: pl.DataFrame) -> Noted:
+    analysis = job.campaign.analysis
+    return Noted(interval_traffic(traffic_counts, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))

@@ -1,0 +1,45 @@
+"""The last steps: gather the notes, write the output folder, and publish the draft."""
+
+import dagster as dg
+
+from ...analysis.notes import Noted
+from ...warehouse.atomic import staged, sweep
+from ...warehouse.schemas import TABLES
+from ...warehouse.views import DATABASE, refresh_database
+from .. import progress
+from ..designing import is_simulated, stored_parameters
+from ..job import Job
+from ..outputs import output_files, protect_inputs, subject_of
+from .declare import CAMPAIGNS, current_job, tables
+
+
+@tables("report", after=("concentrations", "code_factors", "required_air", "quality"))
+def notes(job: Job) -> Noted:
+    return Noted(job.store.notes())
+
+
+@dg.asset(
+    group_name="report",
+    deps=["notes"],
+    partitions_def=CAMPAIGNS,
+    required_resource_keys={"workspace"},
+    kinds={"plotly", "duckdb"},
+)
+def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
+    """The result files and the offline report. Only this step changes what the warehouse's readers see."""
+    progress.report("report")
+    job = current_job(context)
+    frames = {name: job.store.read(name) for name, spec in TABLES.items() if spec.csv}
+    parameters = job.store.read("parameters")
+    simulated = is_simulated(job.file, job.campaign)
+    files = output_files(subject_of(job.campaign, frames, stored_parameters(parameters), simulated), "run")
+    files["parameters.toml"] = parameters["toml"][0].encode()
+    protect_inputs(job.out, files, [job.file.parent / name for name in frames["sources"]["file"]])
+    sweep(job.out)
+    with staged({job.out / name: data for name, data in files.items()}):
+        job.store.publish(simulated, job.campaign.clock)
+    if not refresh_database(job.warehouse):
+        progress.report(
+            f"warning: {DATABASE} is in use or cannot be written, and is out of date; `tunnelef sql` is not"
+        )
+    return dg.MaterializeResult(metadata={"report": dg.MetadataValue.path(str(job.out / "report.html"))})

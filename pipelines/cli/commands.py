@@ -1,0 +1,126 @@
+"""The commands. Each is a thin call of a function in `api`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import api
+from . import terminal
+
+app = typer.Typer(
+    help="Road-tunnel emission factors from field logs, carried into the ventilation design codes.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The campaign or design file (TOML).")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. Default: beside the file.")]
+Warehouse = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: `warehouse` in the results' folder.")]
+Parameters = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Measured factors, such as a run's parameters.toml.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@app.command()
+def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")] = Path("tunnelef-demo")) -> None:
+    """Write a simulated three-day campaign, then run it."""
+    with terminal.showing_progress():
+        results = api.demo(out=out)
+    terminal.summary(results)
+
+
+@app.command()
+def run(file: File, out: Out = None, warehouse: Warehouse = None) -> None:
+    """Run a campaign from its logs to its report."""
+    with terminal.showing_progress():
+        results = api.run(file, out=out, warehouse=warehouse)
+    terminal.summary(results)
+
+
+@app.command()
+def air(file: File, out: Out = None, parameters: Parameters = None) -> None:
+    """Calculate the required air alone; no logs are needed."""
+    terminal.summary(api.air(file, out=out, parameters=parameters))
+
+
+@app.command()
+def inspect(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A log or traffic file.")],
+    as_json: AsJson = False,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd")] = None,
+    missing: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="A missing-value code; may be repeated.")
+    ] = None,
+    time_column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Repeat it for a date and a time.")
+    ] = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    year: Annotated[int | None, typer.Option(help="For dates without one.")] = None,
+    started: Annotated[str | None, typer.Option(metavar="TIME", help="The start of an elapsed-time log.")] = None,
+    detect_missing: Annotated[bool, typer.Option(help="Recognise codes such as -999.")] = True,
+) -> None:
+    """Show how a file is read. Each option is also a key of the campaign file."""
+    found = api.inspect(
+        log,
+        missing=missing or (),
+        date_order=date_order,
+        time_column=time_column,
+        encoding=encoding,
+        separator="\t" if separator == "\\t" else separator,
+        decimal=decimal,
+        sheet=sheet,
+        header_row=header_row,
+        year=year,
+        started=started,
+        detect_missing=detect_missing,
+    )
+    if as_json:
+        print(json.dumps(found, indent=1))
+    else:
+        terminal.inspection(found)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds the logs.")] = Path(),
+) -> None:
+    """Draft a commented campaign file from the files in a folder."""
+    print(f'Wrote {api.init(folder)}. Replace each "FILL IN" and check the guesses, then use `tunnelef run` on it.')
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(help="DuckDB SQL, such as: select * from emission_factors")] = "show tables",
+    warehouse: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the only one nearby.")] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+) -> None:
+    """Query the warehouse."""
+    frame = api.sql(query, warehouse=warehouse)
+    if csv:
+        from ...reports.csv_files import csv_bytes
+
+        sys.stdout.buffer.write(csv_bytes(frame, None, False))
+    else:
+        terminal.rows(frame)
+
+
+@app.command()
+def ui(
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Default: campaign.toml.")] = None,
+    out: Out = None,
+    warehouse: Warehouse = None,
+    port: int = 3000,
+) -> None:
+    """Open the campaigns in Dagster's web interface, on this machine only."""
+    print(f"Starting http://127.0.0.1:{port} (Ctrl+C stops it)", flush=True)
+    api.ui(*files or [], out=out, warehouse=warehouse, port=port)

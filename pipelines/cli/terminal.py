@@ -1,0 +1,95 @@
+"""What the commands print. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .. import progress
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ..api import Results
+
+MAX_ROWS = 200
+
+
+def _text(value: object) -> Text:
+    shown = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in shown))
+
+
+def _table(title: str | None, headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in headings:
+        table.add_column(_text(heading), overflow="fold")
+    for row in rows:
+        table.add_row(*map(_text, row))
+    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """A spinner on a terminal; elsewhere a line for each step, and one every few seconds within a step."""
+    console, said_at = Console(stderr=True), [0.0]
+    with console.status("starting") as status:
+
+        def show(activity: str) -> None:
+            status.update(_text(activity))
+            is_detail = activity.startswith("reading ")
+            if activity.startswith("warning") or not (
+                console.is_terminal or (is_detail and monotonic() - said_at[0] < 5)
+            ):
+                console.print(_text(activity), soft_wrap=True)
+                said_at[0] = monotonic()
+
+        token = progress.listener.set(show)
+        try:
+            yield
+        finally:
+            progress.listener.reset(token)
+
+
+def summary(results: Results) -> None:
+    from ...reports.summary import summary_tables
+
+    print(_text(f"{results.name}{' (SIMULATED DATA)' if results.simulated else ''}").plain)
+    for title, headings, body in summary_tables(results.tables):
+        _table(title, headings, body)
+    for level, text in results.tables["notes"].select("level", "text").iter_rows():
+        if level != "info":
+            print(_text(f"{level.capitalize()}: {text}").plain)
+    print(f"Report: {results.out / 'report.html'}")
+
+
+def rows(frame: pl.DataFrame) -> None:
+    _table(None, frame.columns, frame.head(MAX_ROWS).iter_rows())
+    if frame.height > MAX_ROWS:
+        print(f"The first {MAX_ROWS} of {frame.height:,} rows; --csv prints them all.")
+
+
+def inspection(found: dict[str, Any]) -> None:
+    facts = {key: found[key] for key in ("rows", "rows_without_time", "earliest", "latest")} | found["layout"]
+    shown = {k: repr(v) if k in ("separator", "decimal") else v for k, v in facts.items() if v is not None}
+    _table(None, ["", "as read"], shown.items())
+    body = [
+        (
+            name,
+            c["unit"],
+            c["valid"],
+            c["mean"],
+            ", ".join(f"{why} {n}" for why, n in c["set_aside"].items()),
+            " ".join(f"{code:g}" for code in c["missing_codes"]),
+        )
+        for name, c in found["channels"].items()
+    ]
+    _table(None, ["column", "unit", "valid", "mean", "set aside", "codes recognised"], body)

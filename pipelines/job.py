@@ -1,0 +1,37 @@
+"""One campaign as the assets see it: its settings, its part of the warehouse, and its output folder."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..analysis.emissions.site import Site
+from ..ingest.campaign import Campaign, load_campaign
+from ..warehouse.store import Store, Warehouse
+
+
+def default_out(file: Path) -> Path:
+    return file.with_name(f"{file.stem}-results")
+
+
+@dataclass(frozen=True)
+class Job:
+    file: Path
+    out: Path
+    warehouse_folder: Path
+
+    @cached_property
+    def campaign(self) -> Campaign:
+        return load_campaign(self.file)
+
+    @cached_property
+    def warehouse(self) -> Warehouse:
+        return Warehouse(self.warehouse_folder, create=True)
+
+    @property
+    def store(self) -> Store:
+        return self.warehouse.store(self.campaign.name)
+
+    @property
+    def site(self) -> Site:
+        campaign = self.campaign
+        return Site(campaign.tunnel, campaign.stations, campaign.analysis, campaign.clock)

@@ -1,0 +1,1 @@
+"""Result tables to figures, pages and files. Nothing here changes a result."""

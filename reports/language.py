@@ -1,0 +1,79 @@
+"""The report's language. An English sentence is the key to its translations in `locale/`."""
+
+import json
+import math
+import re
+import tomllib
+from importlib.resources import files
+
+from ..analysis.errors import InputError
+from .terms import TERMS, UNITS
+
+LANGUAGES = ("en", "zh", "ru")
+# The gaps of a note that hold our own words. Any other may hold a user's, and is never translated.
+_TERM_GAPS = {"basis", "criterion", "status", "method", "channel", "pollutant", "reasons", "which", "flag"}
+
+
+def catalogue(lang: str) -> dict[str, str]:
+    if lang not in LANGUAGES:
+        raise InputError("--lang", f"there is no language {lang!r}", f"Use one of {', '.join(LANGUAGES)}")
+    return (
+        {}
+        if lang == "en"
+        else tomllib.loads((files(str(__package__)) / "locale" / f"{lang}.toml").read_text(encoding="utf-8"))
+    )
+
+
+class Language:
+    def __init__(self, lang: str) -> None:
+        self.lang, self._catalogue = lang, catalogue(lang)
+
+    def __call__(self, template: str, **values: object) -> str:
+        shown = {key: self.number(v) if isinstance(v, float) else v for key, v in values.items()}
+        return self._catalogue.get(template, template).format_map(shown)
+
+    def term(self, key: str) -> str:
+        """One of our words, translated; a user's class or station name, as it is."""
+        return self._catalogue.get(TERMS[key], TERMS[key]) if key in TERMS else key
+
+    def phrase(self, text: str) -> str:
+        """One of our fixed phrases, such as a status, translated."""
+        return self.term(text) if text in TERMS else self._catalogue.get(text, text)
+
+    def unit(self, unit: str) -> str:
+        return self.phrase(UNITS.get(unit, unit))
+
+    def pollutant(self, name: str, derived: bool | None = False) -> str:
+        return self("{name} (derived)", name=self.term(name)) if derived else self.term(name)
+
+    def listed(self, items: list[str], strong: bool = False) -> str:
+        return (("；" if strong else "、") if self.lang == "zh" else "; " if strong else ", ").join(items)
+
+    def number(self, value: float | None, digits: int = 3) -> str:
+        """Three significant digits, never in exponent form and never rounded in the whole part.
+
+        >>> Language("en").number(0.010049), Language("en").number(-1065.7), Language("en").number(80.0)
+        ('0.0100', '−1,066', '80')
+        """
+        if value is None or not math.isfinite(value):
+            return "–"
+        places = 0 if value == round(value) else min(9, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
+        marks = {"-": "−"} | (
+            {",": "\u202f", ".": ","} if self.lang == "ru" else {",": ""} if self.lang == "zh" else {}
+        )
+        return f"{value:,.{places}f}".translate(str.maketrans(marks))
+
+    def note(self, template: str, values_json: str) -> str:
+        values = json.loads(values_json)
+        for key, value in values.items():
+            if key in _TERM_GAPS:
+                values[key] = (
+                    self.phrase(value)
+                    if value in self._catalogue
+                    else re.sub(r"[a-z_0-9]{2,}", lambda m: self.term(m[0]), value)
+                )
+            elif self.lang == "ru" and re.fullmatch(r"-?\d+\.\d+", value):
+                values[key] = value.replace(".", ",")
+            elif key == "unit":
+                values[key] = self.unit(value)
+        return self(template, **values)

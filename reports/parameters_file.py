@@ -1,0 +1,17 @@
+"""Design parameters as `parameters.toml`."""
+
+import tomlkit
+
+from ..analysis.parameters import Parameters
+
+_HEAD = """\
+# Design parameters, the input of `tunnelef air --parameters`.
+# [factors] are g/km per vehicle at the [conditions] of the measurement; the calculators work from those.
+# [[baselines]] show what follows for each code: its updated base emission, and the yearly reduction since
+# the code's base year. A past rate is no forecast: designs use the code's own rate unless you set another.
+"""
+
+
+def parameters_toml(parameters: Parameters) -> str:
+    content = {key: value for key, value in parameters.model_dump(exclude_none=True).items() if value not in ({}, [])}
+    return ("# From SIMULATED DATA.\n" if parameters.simulated else "") + _HEAD + tomlkit.dumps(content)

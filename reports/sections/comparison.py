@@ -1,0 +1,119 @@
+"""Measured factors beside the codes', and the baselines that follow."""
+
+from ...analysis.codes import code_named
+from ...analysis.parameters import MeasuredFactor
+from ..blocks import Block, Figure, Section, Table, Text, needs
+from ..language import Language
+from ..style import INK, LOOKS, canvas, label
+from ..subject import Subject
+
+
+def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, MeasuredFactor]) -> Figure:
+    name = t.pollutant(pollutant, any(f.derived for f in measured.values()))
+    figure, rows = (
+        canvas(t("Vehicle class"), f"{name}, {t.unit('g/km')}", 330),
+        subject.rows("code_factors", pollutant=pollutant),
+    )
+    values = [f.ef_g_per_km for f in measured.values()]
+    errors = {
+        "array": [(f.ci_high or f.ef_g_per_km) - f.ef_g_per_km for f in measured.values()],
+        "arrayminus": [
+            f.ef_g_per_km - max(f.ef_g_per_km if f.ci_low is None else f.ci_low, 0) for f in measured.values()
+        ],
+        "color": INK,
+        "thickness": 1.2,
+    }
+    marker = {"color": "white", "line": {"color": INK, "width": 1.5}}
+    figure.add_bar(
+        x=[label(t.term(c)) for c in measured], y=values, error_y=errors, marker=marker, name=label(t.term("measured"))
+    )
+    for code in dict.fromkeys(r["code"] for r in rows):
+        own = [r for r in rows if r["code"] == code and r["vehicle_class"] in measured]
+        x = [label(t.term(r["vehicle_class"])) for r in own]
+        figure.add_bar(
+            x=x, y=[r["ef_g_per_km"] for r in own], marker=LOOKS[code].bar(), name=label(code_named(code).title)
+        )
+    figure.update_xaxes(type="category")
+    caption = t(
+        "{pollutant}: measured, with its 95% interval, and as each code expects it. Evidence is in the table.",
+        pollutant=name,
+    )
+    return Figure(f"codes-{pollutant}", caption, figure)
+
+
+def baselines_table(subject: Subject, t: Language) -> list[Block]:
+    if not subject.parameters or not subject.parameters.baselines:
+        return []
+    derived = {p: any(f.derived for f in own.values()) for p, own in subject.parameters.factors.items()}
+    headings = [
+        t("Code"),
+        t("Basis"),
+        t("Pollutant"),
+        t("Class"),
+        t("Unit"),
+        t("Code's baseline"),
+        t("Updated baseline"),
+        t("Reduction, % a year"),
+        t("Evidence"),
+    ]
+    body = [
+        [
+            code_named(b.code).title,
+            t.term(b.basis),
+            t.pollutant(b.pollutant, derived.get(b.pollutant)),
+            t.term(b.vehicle_class),
+            t.unit(b.unit),
+            f"{t.number(b.code_baseline)} ({b.code_year})" if b.code_baseline else "–",
+            f"{t.number(b.baseline)} ({b.year})",
+            t.number(b.annual_reduction_pct),
+            t.term(b.evidence),
+        ]
+        for b in subject.parameters.baselines
+    ]
+    return [
+        Table(
+            t("Updated base emissions, and the yearly reduction that they imply. A past rate is no forecast."),
+            headings,
+            body,
+            folded=True,
+        )
+    ]
+
+
+def against_codes(subject: Subject, t: Language) -> Section:
+    title, factors = (t("Measured factors against the codes"), subject.parameters.factors if subject.parameters else {})
+    rows = [r for r in subject.rows("code_factors") if r["vehicle_class"] in factors.get(r["pollutant"], {})]
+    if not rows:
+        return Section(
+            "codes",
+            title,
+            needs(
+                t(
+                    "This section needs emission factors, with the traffic's speed and the tunnel's gradient "
+                    "and altitude."
+                )
+            ),
+        )
+    body = []
+    for r in rows:
+        own = factors[r["pollutant"]][r["vehicle_class"]]
+        ratio = r["ef_g_per_km"] / own.ef_g_per_km if own.ef_g_per_km else None
+        names = [t.pollutant(r["pollutant"], own.derived), t.term(r["vehicle_class"]), code_named(r["code"]).title]
+        body.append(
+            [*names, t.number(own.ef_g_per_km), t.number(r["ef_g_per_km"]), t.number(ratio, 2), t.term(r["evidence"])]
+        )
+    headings = [
+        t("Pollutant"),
+        t("Class"),
+        t("Code"),
+        t("Measured, g/km"),
+        t("Code, g/km"),
+        t("Code ÷ measured"),
+        t("Evidence"),
+    ]
+    blocks: list[Block] = [
+        Text(t("Each code is evaluated for the campaign's own year, speed, gradient, altitude and vehicles.")),
+        *(_bars(subject, t, p, factors[p]) for p in dict.fromkeys(r["pollutant"] for r in rows)),
+        Table(t("Measured and code factors."), headings, sorted(body, key=lambda row: row[:2])),
+    ]
+    return Section("codes", title, blocks + baselines_table(subject, t))

@@ -1,0 +1,37 @@
+"""What a report is about."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from ..analysis.emissions.settings import Analysis
+from ..analysis.parameters import Parameters
+from ..analysis.tunnel import Tunnel
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    simulated: bool
+    tables: dict[str, pl.DataFrame]
+    timezone: str = "UTC"
+    tunnel: Tunnel = field(default_factory=Tunnel)
+    stations_m: dict[str, float] = field(default_factory=dict)
+    analysis: Analysis = field(default_factory=Analysis)
+    parameters: Parameters | None = None
+
+    def has(self, table: str) -> bool:
+        return table in self.tables and not self.tables[table].is_empty()
+
+    def rows(self, table: str, **equal: Any) -> list[dict[str, Any]]:
+        """A table's matching rows; none if the command that made this report has no such table."""
+        if not self.has(table):
+            return []
+        return (self.tables[table].filter(**equal) if equal else self.tables[table]).to_dicts()
+
+    def local(self, table: str) -> pl.DataFrame:
+        """A table with `time` as the campaign's clock shows it."""
+        return self.tables[table].with_columns(
+            pl.col("time").dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
+        )

@@ -1,0 +1,65 @@
+"""The few rows that the terminal shows after a run."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from ..analysis.gases import symbol
+
+Table = tuple[str, list[str], list[tuple]]
+
+
+def pollutant_label(pollutant: str, derived: bool) -> str:
+    return symbol(pollutant) + (" (derived)" if derived else "")
+
+
+def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    def rows(name: str) -> list[dict]:
+        return tables[name].to_dicts() if name in tables else []
+
+    if quality := rows("quality"):
+        totals = [sum(r[c] for r in quality) for c in ("rows_read", "rows_used", "rows_set_aside")]
+        yield (
+            "Readings",
+            ["files", "read", "used", "set aside"],
+            [(len({r["file"] for r in quality}), *(f"{n:,}" for n in totals))],
+        )
+    if above := [r for r in rows("concentrations") if r["hours_above_limit"]]:
+        body = [
+            (
+                r["station"],
+                pollutant_label(r["pollutant"], r["derived"]),
+                r["hours_above_limit"],
+                f"{r['peak']:.3g} {r['unit']}",
+                f"{r['limit']:.3g}",
+            )
+            for r in above
+        ]
+        yield "Above the limit", ["station", "pollutant", "hours", "peak", "limit"], body
+    fitted = [r for r in rows("emission_factors") if r["status"] == "ok" and r["pollutant"] != "no"]
+    if fitted:
+        body = [
+            (
+                pollutant_label(r["pollutant"], r["derived"]),
+                r["vehicle_class"],
+                f"{r['ef_g_per_km']:.3g}",
+                f"{r['ci_low']:.3g} to {r['ci_high']:.3g}",
+                r["method"],
+            )
+            for r in fitted
+        ]
+        yield "Emission factors", ["pollutant", "class", "g/km", "95% interval", "method"], body
+    if design := [r for r in rows("required_air") if r["design_value"]]:
+        body = [
+            (
+                r["code"],
+                r["basis"],
+                r["year"],
+                f"{r['air_m3_s']:.0f}",
+                r["criterion"],
+                f"{r['speed_kmh']:g}",
+                r["evidence"],
+            )
+            for r in design
+        ]
+        yield "Required air", ["code", "basis", "year", "m3/s", "governed by", "km/h", "evidence"], body

@@ -1,0 +1,54 @@
+"""`tunnelef ui` serves the same assets on loopback, and a campaign launched there runs to its report."""
+
+import json
+import socket
+import subprocess
+import time
+import urllib.request
+
+import pytest
+from support import COMMAND, read_csv
+
+pytest.importorskip("dagster_webserver")
+
+LAUNCH = """mutation($location: String!) { launchRun(executionParams: {
+  selector: {repositoryLocationName: $location, repositoryName: "__repository__", jobName: "campaign"},
+  executionMetadata: {tags: [{key: "dagster/partition", value: "steady"}]}}) { __typename } }"""
+
+
+def until(condition, seconds=150):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        try:
+            if found := condition():
+                return found
+        except OSError:
+            pass
+        time.sleep(1)
+    raise TimeoutError
+
+
+def test_launch_a_campaign_from_the_web_interface(campaign, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def ask(query, **variables):
+        body = json.dumps({"query": query, "variables": variables}).encode()
+        request = urllib.request.Request(f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"})
+        with direct.open(request, timeout=60) as response:
+            return json.load(response)["data"]
+
+    server = subprocess.Popen([*COMMAND, "ui", campaign, "--out", tmp_path / "out", "--port", str(port)])
+    try:
+        assets = until(lambda: ask("{ assetNodes { partitionKeys repository { location { name } } } }")["assetNodes"])
+        assert {tuple(asset["partitionKeys"]) for asset in assets} == {("steady",)}
+        launched = ask(LAUNCH, location=assets[0]["repository"]["location"]["name"])
+        assert launched["launchRun"]["__typename"] == "LaunchRunSuccess"
+        runs = "{ runsOrError { ... on Runs { results { status } } } }"
+        assert until(lambda: {r["status"] for r in ask(runs)["runsOrError"]["results"]} & {"SUCCESS", "FAILURE"}) == {"SUCCESS"}
+    finally:
+        server.terminate()
+        server.wait(60)
+    assert "diesel" in {row["vehicle_class"] for row in read_csv(tmp_path / "out/emission_factors.csv")}
+    assert "enabled: false" in (tmp_path / "out/warehouse/dagster/dagster.yaml").read_text()
