@@ -145,7 +145,9 @@ def _count_lines(labels: list[str]) -> Iterator[str]:
         if not body and not fuel:
             by_type[_quoted(f"{FILL_IN} {i}")].append(label)
             continue
-        key = f"{body or ('heavy_truck' if fuel == 'diesel' else 'car')}_{fuel or ('gasoline' if body == 'car' else 'diesel')}"
+        usual_body = "heavy_truck" if fuel == "diesel" else "car"
+        usual_fuel = "gasoline" if body == "car" else "diesel"
+        key = f"{body or usual_body}_{fuel or usual_fuel}"
         by_type[key].append(label)
         guessed |= set() if body and fuel else {key}
     yield "# A type is <body>_<fuel>: car, light_truck, medium_truck, heavy_truck, bus, trailer or container,"

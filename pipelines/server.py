@@ -18,7 +18,7 @@ from .definitions import WORKSPACE_VARIABLE
 from .job import Job
 
 HOST = "127.0.0.1"
-_SETTINGS = b"telemetry:\n  enabled: false\n"
+_SETTINGS = b"telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
 
 
 def dagster_home(warehouse: Path, names: list[str]) -> Path:
@@ -54,7 +54,7 @@ def serve(jobs: list[Job], port: int) -> int:
         "DAGSTER_DISABLE_TELEMETRY": "1",
         WORKSPACE_VARIABLE: json.dumps(workspace_settings(jobs)),
     }
-    command = [sys.executable, "-m", "dagster", "dev", "-m", f"{__package__}.definitions", "-h", HOST, "-p", str(port)]
+    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-m", f"{__package__}.definitions", "-h", HOST, "-p", str(port)]
     with subprocess.Popen([*command, "--log-level", "warning"], env=os.environ | settings, cwd=home) as server:
         before = signal.signal(signal.SIGTERM, lambda *_: server.terminate())
         try:
