@@ -16,6 +16,8 @@ class MeasuredFactor(Model):
     ef_g_per_km: NonNegativeFloat
     ci_low: float | None = None
     ci_high: float | None = None
+    total_low: float | None = None
+    total_high: float | None = None
     method: str = ""
     derived: bool = False
 

@@ -55,10 +55,13 @@ class Tunnel(Model):
             return standard_pressure_kpa(self.altitude_m)
         return self.pressure_kpa
 
+    @property
+    def total_length_m(self) -> float | None:
+        return sum(s.length_m for s in self.sections) or self.length_m
+
     def need(self, key: str) -> float:
         """The value of a key that the design calculation cannot do without."""
-        value = sum(s.length_m for s in self.sections) if key == "length_m" and self.sections else None
-        value = self.site_pressure_kpa if key == "pressure_kpa" else value or getattr(self, key)
+        value = getattr(self, {"length_m": "total_length_m", "pressure_kpa": "site_pressure_kpa"}.get(key, key))
         if value is None:
             raise InputError(f"tunnel.{key}", "the design needs this value", "Add it to [tunnel]")
         return value

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ..analysis.design import Design
-from ..analysis.emissions.settings import Analysis, Limits, No2
+from ..analysis.emissions.settings import Analysis, Limits, No2, Uncertainty
 from ..analysis.errors import InputError
 from ..analysis.model import Model, SettingError
 from ..analysis.parameters import PARAMETERS_FORMAT, Parameters
@@ -26,13 +26,14 @@ class Campaign(Model):
     logs: list[Log] = []
     traffic: list[Traffic] = []
     analysis: Analysis = Analysis()
+    uncertainty: Uncertainty = Uncertainty()
     no2: No2 = No2()
     limits: Limits = Limits()
     design: Design | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        length_m = self.tunnel.length_m or sum(s.length_m for s in self.tunnel.sections)
+        length_m = self.tunnel.total_length_m
         places = {f"stations.{name}": at_m for name, at_m in self.stations.items()}
         places |= {f"traffic[{i}].position_m": t.position_m or 0.0 for i, t in enumerate(self.traffic, 1)}
         for key, at_m in places.items():

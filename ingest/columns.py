@@ -19,11 +19,13 @@ from .values import Values, read_values
 
 @dataclass(frozen=True)
 class Source:
-    """Where a channel's values came from, and the unit that they are stored in."""
+    """Where a channel's values came from, the unit that they are stored in, and their calibration in that unit."""
 
     column: str
     unit: str
     floor: float | None = None
+    gain: float = 1.0
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,11 @@ class Selector:
             to = conversion(name, unit, wanted.reference_temperature_c, wanted.reference_pressure_kpa)
             why = self._status(piece, log, wanted) if column else None
             channels += self._channel(name, self._values(piece, column), to, why)
-            sources[name] = Source(wanted.column, to.unit, wanted.floor * to.scale if wanted.floor else None)
+            floor, offset = (
+                wanted.floor * to.scale if wanted.floor else None,
+                wanted.offset * to.scale + to.offset * (1 - wanted.gain),
+            )
+            sources[name] = Source(wanted.column, to.unit, floor, wanted.gain, offset)
         station = self._text(piece, log.station_column) if log.station_column else pl.lit(log.station)
         yield Selection(self._frame(piece, station, channels), sources)
 

@@ -87,6 +87,8 @@ class Channel(Model):
     unit: str | None = None
     reference_temperature_c: Temperature | None = None
     reference_pressure_kpa: Pressure | None = None
+    gain: float = 1.0
+    offset: float = 0.0
     floor: PositiveFloat | Literal[False] | None = None
     status_column: str | None = None
     status_ok: Texts = []
@@ -95,6 +97,8 @@ class Channel(Model):
     def _pairs(self) -> Self:
         if (self.status_column is None) != (not self.status_ok):
             raise SettingError("status_column and status_ok go together", "Give both or neither")
+        if self.gain == 0:
+            raise SettingError("a gain of zero leaves nothing", "Give the true value over the logged one", "gain")
         if self.reference_pressure_kpa is not None and self.reference_temperature_c is None:
             raise SettingError("the reference state has no temperature", "Add reference_temperature_c")
         return self

@@ -14,6 +14,8 @@ from ..warehouse.atomic import write_files
 
 START = datetime(2023, 6, 18)
 SEED = 20230618
+# A draught against the traffic, so that NO2 passes its limit at times, as it did in Yanglin.
+DRAUGHT_PA = -40.0
 LABEL = "# SIMULATED DATA, written by `tunnelef demo`."
 
 
@@ -28,11 +30,19 @@ def _csv(frame: pl.DataFrame) -> bytes:
 
 def write_demo(folder: Path) -> Path:
     """Write the campaign, and return its file. Files that are not an earlier demo's are never overwritten."""
-    rng, sensors, scenario = np.random.default_rng(SEED), Sensors(), Scenario()
+    rng, sensors, scenario = np.random.default_rng(SEED), Sensors(), Scenario(draught_pa=DRAUGHT_PA)
     simulation, made = simulate(scenario, rng), {}
     for station in scenario.stations_m:
         log = station_log(simulation, station, sensors, rng)
-        frame = _log({"CO (ppm)": log["co"].astype(int), "NO (mg/m3)": log["no"], "PM2.5 (mg/m3)": log["pm25"]}, 60)
+        frame = _log(
+            {
+                "CO (ppm)": log["co"].astype(int),
+                "NO (mg/m3)": log["no"],
+                "PM2.5 (mg/m3)": log["pm25"],
+                "CO2 (ppm)": log["co2"].astype(int),
+            },
+            60,
+        )
         made |= {f"logs/{station}_{day['time'][0]:%Y-%m-%d}.csv": _csv(day) for day in frame.iter_slices(1440)}
     made["logs/wind.csv"] = _csv(_log({"wind (m/s)": anemometer_log(simulation, sensors, rng)}, 1))
     counts = counter_log(simulation)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from ..analysis.emissions.nitrogen import volume_ratio
 from ..analysis.emissions.site import Site
 from ..ingest.campaign import Campaign, load_campaign
 from ..warehouse.store import Store, Warehouse
@@ -34,4 +35,11 @@ class Job:
     @property
     def site(self) -> Site:
         campaign = self.campaign
-        return Site(campaign.tunnel, campaign.stations, campaign.analysis, campaign.clock)
+        return Site(
+            campaign.tunnel,
+            campaign.stations,
+            campaign.analysis,
+            campaign.clock,
+            campaign.uncertainty,
+            volume_ratio(campaign.no2),
+        )

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ..analysis.emissions.averaging import minute_means
+from ..analysis.emissions.averaging import calibrated, minute_means
 from ..warehouse.store import Store
 
 _PART = ["block", "file", "part"]
@@ -44,11 +44,8 @@ def log_minutes(store: Store, index: pl.DataFrame, repeats: pl.DataFrame, floors
             part = minute_means(values, own["step_s"][0], own_floors)
         else:
             part = store.get(own["minutes_part"][0])
-        means.append(
-            part.with_columns(
-                unit=pl.col("channel").replace_strict(own["channel"], own["unit"], return_dtype=pl.String)
-            )
-        )
+        part = part.join(own.select("channel", "unit", "gain", "offset"), on="channel", maintain_order="left")
+        means.append(calibrated(part))
     return pl.concat(means) if means else pl.DataFrame()
 
 

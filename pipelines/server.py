@@ -54,7 +54,20 @@ def serve(jobs: list[Job], port: int) -> int:
         "DAGSTER_DISABLE_TELEMETRY": "1",
         WORKSPACE_VARIABLE: json.dumps(workspace_settings(jobs)),
     }
-    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-m", f"{__package__}.definitions", "-h", HOST, "-p", str(port)]
+    command = [
+        sys.executable,
+        "-W",
+        "ignore",
+        "-m",
+        "dagster",
+        "dev",
+        "-m",
+        f"{__package__}.definitions",
+        "-h",
+        HOST,
+        "-p",
+        str(port),
+    ]
     with subprocess.Popen([*command, "--log-level", "warning"], env=os.environ | settings, cwd=home) as server:
         before = signal.signal(signal.SIGTERM, lambda *_: server.terminate())
         try:

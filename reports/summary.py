@@ -37,6 +37,8 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
         ]
         yield "Above the limit", ["station", "pollutant", "hours", "peak", "limit"], body
     fitted = [r for r in rows("emission_factors") if r["status"] == "ok" and r["pollutant"] != "no"]
+    by_parcel = {(r["pollutant"], r["vehicle_class"]) for r in fitted if r["method"] == "parcel"}
+    fitted = [r for r in fitted if r["method"] == "parcel" or (r["pollutant"], r["vehicle_class"]) not in by_parcel]
     if fitted:
         body = [
             (

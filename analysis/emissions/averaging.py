@@ -57,6 +57,14 @@ def minute_means(values: pl.DataFrame, step_s: float, floors: Mapping[str, float
     )
 
 
+def calibrated(means: pl.DataFrame) -> pl.DataFrame:
+    """Minute means with their `gain` and `offset` applied. The stored readings stay as they were logged."""
+    gain, offset = pl.col("gain"), pl.col("offset")
+    return means.with_columns(
+        value=gain * pl.col("value") + offset, floor_part=gain * pl.col("floor_part") + offset * pl.col("floor_share")
+    ).drop("gain", "offset")
+
+
 def _weighted(name: str, weight: str) -> pl.Expr:
     return ((pl.col(name) * pl.col(weight)).sum() / pl.col(weight).sum()).alias(name)
 
@@ -114,6 +122,7 @@ def interval_means(minutes: pl.DataFrame, interval_min: int, min_capture_pct: fl
         return pl.DataFrame()
     edges, means = edges_for(minutes, interval_min, timezone), []
     for _, series in minutes.group_by(SERIES, maintain_order=True):
+        series = series.filter(pl.col("flag").ne_missing("out_of_range"))
         parts = spread(series, edges).with_columns(weight=pl.col("covered_s") * pl.col("share"))
         means.append(
             parts.group_by("time", maintain_order=True).agg(

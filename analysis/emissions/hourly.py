@@ -7,7 +7,16 @@ import polars as pl
 
 from ..gases import SECONDS_PER_HOUR, Number
 from ..vehicles import FLEET
-from .regression import MIN_SPARE_POINTS, NEGATIVE, TOO_FEW, Fit, least_squares, non_negative, why_inseparable
+from .regression import (
+    MIN_SPARE_POINTS,
+    NEGATIVE,
+    TOO_FEW,
+    Fit,
+    collinearity,
+    least_squares,
+    non_negative,
+    why_inseparable,
+)
 from .site import Site
 
 
@@ -22,12 +31,12 @@ def fleet_factor_g_km(
     return rise_mg_m3 / distance_m * air_speed_m_s * area_m2 / flow_veh_h * SECONDS_PER_HOUR
 
 
-def _air(intervals: pl.DataFrame) -> pl.DataFrame:
+def _air(intervals: pl.DataFrame, factor: float) -> pl.DataFrame:
     """The mean of the anemometers that have a complete interval."""
     return (
         intervals.filter("complete", channel="air_speed")
         .group_by("time", maintain_order=True)
-        .agg(air_speed_m_s=pl.mean("value"), reverses=((pl.col("low") < 0) & (pl.col("high") > 0)).any())
+        .agg(air_speed_m_s=factor * pl.mean("value"), reverses=((pl.col("low") < 0) & (pl.col("high") > 0)).any())
     )
 
 
@@ -36,7 +45,7 @@ def balance_table(
 ) -> pl.DataFrame:
     """The fleet's factor in each interval between the outermost stations, or why there is none."""
     flow = traffic.filter("complete").group_by("time", maintain_order=True).agg(pl.sum("flow_veh_h"))
-    air, tables = _air(intervals), []
+    air, tables = _air(intervals, site.analysis.air_speed_factor), []
     for pollutant, (first, *_, last) in stretches.items():
         a, b = (
             intervals.filter(station=s, channel=pollutant).select(
@@ -47,6 +56,7 @@ def balance_table(
         rows = a.join(b, on="time", how="full", suffix="_b", coalesce=True)
         rows = rows.join(air, on="time", how="left").join(flow, on="time", how="left").sort("time")
         tests = {
+            "excluded": site.is_excluded(),
             "incomplete_concentration": ~(pl.col("complete") & pl.col("complete_b")).fill_null(False),
             "reporting_floor": pl.col("floor_share") + pl.col("floor_share_b") > 0,
             "incomplete_air_speed": pl.col("air_speed_m_s").is_null(),
@@ -59,8 +69,9 @@ def balance_table(
             pl.col("mass_mg_m3_b") - pl.col("mass_mg_m3"),
             site.stations_m[last] - site.stations_m[first],
         )
-        factor = fleet_factor_g_km(
-            rise, distance_m, pl.col("air_speed_m_s"), site.tunnel.area_m2 or 0, pl.col("flow_veh_h")
+        factor, from_b = (
+            fleet_factor_g_km(c, distance_m, pl.col("air_speed_m_s"), site.tunnel.area_m2 or 0, pl.col("flow_veh_h"))
+            for c in (rise, pl.col("mass_mg_m3_b"))
         )
         tables.append(
             rows.with_columns(
@@ -68,6 +79,7 @@ def balance_table(
                 station_a=pl.lit(first),
                 station_b=pl.lit(last),
                 rise_mg_m3=rise,
+                ef_from_b=from_b,
                 ef_g_per_km=pl.when(status == "ok").then(factor),
                 derived=(pl.col("derived") | pl.col("derived_b")).any(),
                 status=status,
@@ -117,6 +129,18 @@ def hourly_factors(
     if not names:
         return rows, fleet.fitted
     if reason := why_inseparable(shares):
-        return rows + [{"vehicle_class": name, "status": reason} for name in names], fleet.fitted
-    fit = least_squares(y, shares)
-    return rows + factor_rows(names, fit, non_negative(y, shares)), fit.fitted
+        fit, by_class = fleet, [{"vehicle_class": name, "status": reason} for name in names]
+    else:
+        fit = least_squares(y, shares)
+        by_class = factor_rows(names, fit, non_negative(y, shares))
+    return rows + [row | extra for row, extra in zip(by_class, collinearity(shares), strict=True)], fit.fitted
+
+
+def gain_sensitivities(used: pl.DataFrame, flows: np.ndarray, count: int) -> np.ndarray:
+    """The part of each of the first `count` factors (the fleet's, then the classes') that is due to A, and to B."""
+    if not count:
+        return np.empty((0, 2))
+    flow, due_to_b = used["flow_veh_h"].to_numpy(), used["ef_from_b"].to_numpy()
+    parts = np.column_stack([used["ef_g_per_km"].to_numpy() - due_to_b, due_to_b])
+    by_class = [np.linalg.lstsq(flows / flow[:, None], parts, rcond=None)[0]] if count > 1 else []
+    return np.vstack([flow @ parts / flow.sum(), *by_class])

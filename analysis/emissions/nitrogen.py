@@ -32,6 +32,7 @@ def _combined(channel: str, terms: list[tuple[float, pl.DataFrame]], by_ratio: b
             term = both.with_columns(
                 *(pl.col(c) + pl.col(f"{c}_right") for c in ("value", "mass_mg_m3")),
                 pl.min_horizontal("covered_s", "covered_s_right"),
+                pl.coalesce("flag", "flag_right"),
             ).select(series.columns)
         total = term
     assert total is not None

@@ -53,6 +53,15 @@ def why_inseparable(x: np.ndarray) -> str | None:
     return COLLINEAR if condition_number(x) > MAX_CONDITION_NUMBER else None
 
 
+def collinearity(x: np.ndarray) -> list[dict[str, float]]:
+    """For each class: the condition number of all, and how far the others inflate its variance (uncentred)."""
+    number = condition_number(x) if x.size else float("inf")
+    if not number < 1e7:
+        return [{} for _ in x.T]
+    unit = x / np.linalg.norm(x, axis=0)
+    return [{"condition_number": number, "vif": vif} for vif in np.diag(np.linalg.inv(unit.T @ unit))]
+
+
 def non_negative(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The best fit in which no coefficient is negative."""
     from scipy.optimize import nnls

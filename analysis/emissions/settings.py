@@ -1,17 +1,47 @@
-"""The `[analysis]`, `[no2]` and `[limits]` tables."""
+"""The `[analysis]`, `[uncertainty]`, `[no2]` and `[limits]` tables."""
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from ..model import Model, SettingError
+from ..periods import Period
 from ..vehicles import FLEET, VehicleType
+
+
+class Excluded(Period):
+    reason: str = ""
+
+
+class Colocation(Period):
+    """A period in which the stations' sensors stood side by side. The others are matched to `reference`."""
+
+    reference: str
+
+
+class Uncertainty(Model):
+    """95% half-widths. The defaults are our assumptions, not any standard's: replace them from your calibrations."""
+
+    air_speed_pct: NonNegativeFloat = 10.0
+    area_pct: NonNegativeFloat = 2.0
+    sensor_gain_pct: NonNegativeFloat = 5.0
+    no2_ratio_pct: NonNegativeFloat = 50.0
 
 
 class Analysis(Model):
     interval_min: int = Field(default=60, ge=1, le=1440)
     min_capture_pct: float = Field(default=75.0, gt=0, le=100)
     classes: dict[str, Annotated[list[VehicleType], Field(min_length=1)]] = {}
+    method: Literal["parcel", "hourly"] = "parcel"
+    air_speed_factor: float = Field(default=1.0, gt=0, le=3)
+    min_air_speed_m_s: PositiveFloat = 0.5
+    dispersion_m2_s: float = Field(default=30.0, ge=0, le=2000)
+    fit_offset: bool = True
+    correct_clocks: bool = True
+    exclude: list[Excluded] = []
+    colocation: Colocation | None = None
+    # Of a fuel that is CH2 throughout: 12.011 / 14.027.
+    fuel_carbon_share: float = Field(default=0.856, gt=0, le=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,13 +1,15 @@
 """What the mass balance needs to know about a campaign, and what it says when that is lacking."""
 
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 import polars as pl
 
 from ..gases import POLLUTANTS, symbol
 from ..notes import Note, note
+from ..periods import in_utc
 from ..tunnel import Tunnel
-from .settings import Analysis
+from .settings import Analysis, Uncertainty
 
 MIN_SEPARATION_M = 10.0
 
@@ -18,6 +20,20 @@ class Site:
     stations_m: dict[str, float]
     analysis: Analysis = field(default_factory=Analysis)
     timezone: str = "UTC"
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    no_per_no2: float = 4.0
+
+    def excluded(self) -> list[tuple[datetime, datetime]]:
+        """The periods that give no factor, in UTC. While sensors stand side by side they measure no rise."""
+        periods = [*self.analysis.exclude, *filter(None, [self.analysis.colocation])]
+        return [(in_utc(p.start, self.timezone), in_utc(p.end, self.timezone)) for p in periods]
+
+    def is_excluded(self) -> pl.Expr:
+        """Whether the interval that starts at `time` touches an excluded period."""
+        time, length = pl.col("time"), timedelta(minutes=self.analysis.interval_min)
+        return pl.any_horizontal(
+            pl.lit(False), *((time < end) & (time > start - length) for start, end in self.excluded())
+        )
 
 
 def measured_stretches(intervals: pl.DataFrame, site: Site) -> dict[str, list[str]]:

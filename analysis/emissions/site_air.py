@@ -42,12 +42,6 @@ def site_air(logged: pl.DataFrame, tunnel: Tunnel) -> SiteAir:
     for channel, (low, high) in PLAUSIBLE.items():
         rows = logged.filter(channel=channel)
         sound = rows.filter(pl.col("value").is_between(low, high))
-        if sound.height < rows.height:
-            text = (
-                "{count} logged {channel} values are impossible for tunnel air and are not used to convert "
-                "units. Check their unit."
-            )
-            notes.append(note("warning", "data", text, count=rows.height - sound.height, channel=channel))
         mean, stated = sound.select(pl.mean("value")).item(), fallback[channel]
         if channel == "pressure" and mean and stated and abs(mean / stated - 1) > 0.05:
             text = (

@@ -41,10 +41,24 @@ def _conditions(balance: pl.DataFrame, traffic: pl.DataFrame, site: Site) -> Con
     )
 
 
+def _best_method(rows: pl.DataFrame, preferred: str, notes: list[Note]) -> pl.DataFrame:
+    """One pollutant's fitted rows by the preferred method, unless the other gives more."""
+
+    def usable(method: str) -> pl.DataFrame:
+        own = rows.filter(method=method).drop_nulls("ef_g_per_km")
+        return own if own.filter(vehicle_class=FLEET, status="ok").height else own.clear()
+
+    best = max(map(usable, dict.fromkeys([preferred, "hourly"])), key=len)
+    if best.height and best["method"][0] != preferred:
+        text = (
+            "The design parameters for {pollutant} fall back on the hourly method, since the parcel method gives less."
+        )
+        notes.append(note("warning", "factors", text, pollutant=symbol(rows["pollutant"][0])))
+    return best
+
+
 def _chosen(rows: pl.DataFrame, notes: list[Note]) -> dict[str, MeasuredFactor]:
     """One pollutant's factors: the free fit, or the non-negative one if a class came out below zero."""
-    fleet = rows.filter(vehicle_class=FLEET, status="ok")
-    rows = rows.drop_nulls("ef_g_per_km") if fleet.height else fleet
     constrained = rows.filter(pl.col("ef_g_per_km") < 0).height > 0
     if constrained:
         text = "A class's {pollutant} factor came out negative, so the design parameters take the non-negative fit."
@@ -56,6 +70,8 @@ def _chosen(rows: pl.DataFrame, notes: list[Note]) -> dict[str, MeasuredFactor]:
             ef_g_per_km=value,
             ci_low=min(row["ci_low"], value),
             ci_high=max(row["ci_high"], value),
+            total_low=min(row["total_low"], value),
+            total_high=max(row["total_high"], value),
             method=row["method"],
             derived=row["derived"],
         )
@@ -66,7 +82,10 @@ def design_parameters(
     name: str, simulated: bool, factors: pl.DataFrame, balance: pl.DataFrame, traffic: pl.DataFrame, site: Site
 ) -> tuple[Parameters, list[Note]]:
     notes: list[Note] = []
-    chosen = {str(p): _chosen(rows, notes) for (p,), rows in factors.group_by("pollutant", maintain_order=True)}
+    chosen = {
+        str(p): _chosen(_best_method(rows, site.analysis.method, notes), notes)
+        for (p,), rows in factors.group_by("pollutant", maintain_order=True)
+    }
     if not (chosen := {pollutant: by_class for pollutant, by_class in chosen.items() if by_class}):
         return Parameters(name=name, simulated=simulated, origin=f"campaign {name}: no emission factor follows"), notes
     first, last = balance["time"].sort().dt.convert_time_zone(site.timezone).gather([0, -1])

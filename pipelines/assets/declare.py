@@ -16,7 +16,7 @@ from .. import progress
 from ..job import Job
 
 CAMPAIGNS = dg.DynamicPartitionsDefinition(name="campaign")
-# A check takes the step's first table and gives the rows that offend.
+# A check gives the rows that offend. It is named `check`, for the step's first table, or `table.check`.
 Check = Callable[[pl.DataFrame], pl.DataFrame]
 Made = Noted | tuple[list[pl.DataFrame], list[Note]]
 
@@ -65,6 +65,7 @@ def tables(
 
     def declare(function: Callable[..., Made]) -> dg.AssetsDefinition:
         names, inputs = [function.__name__, *also], list(inspect.signature(function).parameters)[1:]
+        placed = {(key.rpartition(".")[0] or names[0], key.rpartition(".")[2]): c for key, c in (checks or {}).items()}
 
         def step(context: dg.AssetExecutionContext, **frames: pl.DataFrame) -> Iterator[Any]:
             progress.report(names[0].replace("_", " "))
@@ -74,8 +75,8 @@ def tables(
             for name, frame in zip(names, results, strict=True):
                 table = Noted(frame, notes if name == names[0] else [])
                 yield dg.Output(table, name, metadata=_metadata(name, table))
-            for name, check in (checks or {}).items():
-                yield _check_result(name, names[0], check(results[0]))
+            for (table_name, name), check in placed.items():
+                yield _check_result(name, table_name, check(results[names.index(table_name)]))
 
         with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
             return dg.multi_asset(
@@ -85,9 +86,7 @@ def tables(
                 deps=after,
                 partitions_def=CAMPAIGNS,
                 required_resource_keys={"workspace"},
-                check_specs=[
-                    dg.AssetCheckSpec(name, asset=names[0], partitions_def=CAMPAIGNS) for name in checks or {}
-                ],
+                check_specs=[dg.AssetCheckSpec(name, asset=table, partitions_def=CAMPAIGNS) for table, name in placed],
             )(step)
 
     return declare

@@ -2,18 +2,35 @@
 
 import polars as pl
 
-from ...analysis.emissions.factors import estimate_factors
+from ...analysis.emissions.factors import FACTOR_TABLES, estimate_factors
 from ...analysis.emissions.updates import design_parameters
 from ...analysis.notes import Noted
 from ...reports.parameters_file import parameters_toml
 from ..job import Job
-from .declare import Made, tables
+from .declare import Check, Made, tables
 
 
-@tables("factors", "balance", checks={"all_classes_fitted": lambda rows: rows.filter(pl.col("status") != "ok")})
-def emission_factors(job: Job, intervals: pl.DataFrame, traffic_flows: pl.DataFrame) -> Made:
-    made = estimate_factors(intervals, traffic_flows, job.site)
-    return [made.emission_factors, made.balance], made.notes
+def _failed(check: str) -> Check:
+    return lambda rows: rows.filter(~pl.col("passed"), check=check)
+
+
+@tables(
+    "factors",
+    *FACTOR_TABLES[1:],
+    checks={
+        "all_classes_fitted": lambda rows: rows.filter(pl.col("status") != "ok"),
+        "diagnostics.rise_above_resolution": _failed("rise_in_steps"),
+        "diagnostics.no_offset_between_stations": _failed("offset"),
+        "diagnostics.no_clock_shift": _failed("clock_shift"),
+        "diagnostics.fit_explains_the_rise": _failed("explained"),
+        "diagnostics.stretches_agree": _failed("stretch_spread"),
+    },
+)
+def emission_factors(
+    job: Job, minutes: pl.DataFrame, traffic_counts: pl.DataFrame, intervals: pl.DataFrame, traffic_flows: pl.DataFrame
+) -> Made:
+    made, notes = estimate_factors(minutes, traffic_counts, intervals, traffic_flows, job.site)
+    return [made[name] for name in FACTOR_TABLES], notes
 
 
 @tables("factors")

@@ -5,6 +5,7 @@ import polars as pl
 from ...analysis.emissions.accounting import quality_table
 from ...analysis.emissions.averaging import interval_means
 from ...analysis.emissions.concentrations import concentration_table
+from ...analysis.emissions.flags import flag_table
 from ...analysis.emissions.floors import find_floors
 from ...analysis.emissions.minutes import campaign_minutes
 from ...analysis.emissions.repeats import find_repeats
@@ -16,7 +17,7 @@ from ...warehouse.schemas import TABLES
 from .. import parts
 from ..job import Job
 from ..loading import load_readings
-from .declare import tables
+from .declare import Made, tables
 
 
 @tables("ingest")
@@ -53,10 +54,21 @@ def floors(job: Job, readings: pl.DataFrame) -> Noted:
     return find_floors(readings, none)
 
 
-@tables("measurements", after=("quality",))
-def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Noted:
-    means = parts.log_minutes(job.store, readings, repeats, floors)
-    return campaign_minutes(means, job.campaign.tunnel, job.campaign.no2)
+@tables(
+    "measurements",
+    "flags",
+    after=("quality",),
+    checks={
+        "flags.values_in_range": lambda rows: rows.filter(flag="out_of_range"),
+        "flags.no_stuck_sensor": lambda rows: rows.filter(flag="stuck"),
+        "flags.no_spikes": lambda rows: rows.filter(flag="spike"),
+    },
+)
+def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Made:
+    made = campaign_minutes(parts.log_minutes(job.store, readings, repeats, floors), job.site, job.campaign.no2)
+    frame = TABLES["minutes"].conform(made.frame)
+    flags = flag_table(frame, job.campaign.clock)
+    return [frame, flags.frame], made.notes + flags.notes
 
 
 @tables("measurements", checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})

@@ -46,7 +46,9 @@ def test_launch_a_campaign_from_the_web_interface(campaign, tmp_path):
         launched = ask(LAUNCH, location=assets[0]["repository"]["location"]["name"])
         assert launched["launchRun"]["__typename"] == "LaunchRunSuccess"
         runs = "{ runsOrError { ... on Runs { results { status } } } }"
-        assert until(lambda: {r["status"] for r in ask(runs)["runsOrError"]["results"]} & {"SUCCESS", "FAILURE"}) == {"SUCCESS"}
+        assert until(lambda: {r["status"] for r in ask(runs)["runsOrError"]["results"]} & {"SUCCESS", "FAILURE"}) == {
+            "SUCCESS"
+        }
     finally:
         server.terminate()
         server.wait(60)
