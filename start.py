@@ -15,6 +15,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+EVERYTHING = "[dev,ui,export,cluster]"
+EXTRAS = {"test": EVERYTHING, "install": EVERYTHING, "ui": "[ui]", "--export": "[export]", "--scheduler": "[cluster]"}
 
 
 def install(extras: str) -> None:
@@ -38,7 +40,7 @@ def main(arguments: list[str]) -> int:
         sys.exit("tunnelef needs Python 3.11 or later.")
     if not arguments:
         sys.exit(__doc__)
-    install({"test": "[dev,ui]", "install": "[dev,ui]", "ui": "[ui]"}.get(arguments[0], ""))
+    install(next((extras for word, extras in EXTRAS.items() if word in arguments), ""))
     if arguments[0] == "install":
         return 0
     if arguments[0] == "test":

@@ -42,3 +42,12 @@ def standard_pressure_kpa(altitude_m: float) -> float:
     79.5
     """
     return STANDARD_PRESSURE_KPA * (1 - 0.0065 * altitude_m / 288.15) ** 5.25588
+
+
+def air_density_kg_m3(temperature_c: float, pressure_kpa: float) -> float:
+    """Dry air as an ideal gas with R = 287 J/(kg K) (Jiangsu draft, D.0.2-6).
+
+    >>> round(air_density_kg_m3(20, 101.325), 2)  # JTJ 026.1-1999, table 3.5.1-1
+    1.2
+    """
+    return 1000 * pressure_kpa / (287.0 * (temperature_c + ZERO_CELSIUS_K))

@@ -21,6 +21,17 @@ class MeasuredFactor(Model):
     method: str = ""
     derived: bool = False
 
+    def bound(self, side: str) -> float:
+        """The `low` or `high` end of the widest interval that is given, and not below zero."""
+        ends = [getattr(self, f"{kind}_{side}") for kind in ("total", "ci")]
+        return max(0.0, next((end for end in ends if end is not None), self.ef_g_per_km))
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.bound("low") <= self.ef_g_per_km <= self.bound("high"):
+            raise SettingError("the factor lies outside its interval", "Correct or remove the interval")
+        return self
+
 
 class Conditions(Model):
     """Where and when the factors were measured. The codes' own factors here are divided out."""
@@ -90,3 +101,11 @@ class Parameters(Model):
         if self.factors and self.conditions is None:
             raise SettingError("factors are given without their conditions", "Add a [conditions] table")
         return self
+
+    def at_bound(self, side: str) -> Self:
+        """The same set with every factor at the `low` or `high` end of its interval."""
+        factors = {
+            pollutant: {name: f.model_copy(update={"ef_g_per_km": f.bound(side)}) for name, f in by_class.items()}
+            for pollutant, by_class in self.factors.items()
+        }
+        return self.model_copy(update={"factors": factors})

@@ -35,6 +35,8 @@ class Tunnel(Model):
     temperature_c: Temperature | None = None
     pressure_kpa: Pressure | None = None
     height_m: float | None = Field(default=None, ge=2, le=30)
+    width_m: float | None = Field(default=None, ge=2, le=60)
+    perimeter_m: float | None = Field(default=None, ge=8, le=300)
     lanes: int | None = Field(default=None, ge=1, le=12)
     two_way: bool = False
 

@@ -23,6 +23,7 @@ from tunnelef.analysis.emissions.settings import No2
 from tunnelef.analysis.emissions.site import Site
 from tunnelef.analysis.emissions.traffic import interval_traffic
 from tunnelef.analysis.tunnel import Tunnel
+from tunnelef.warehouse.schemas import TABLES
 
 TYPES = {"gasoline": "car_gasoline", "diesel": "heavy_truck_diesel", "electric": "car_electric"}
 UNITS = {"co": "ppm", "no": "mg/m3", "pm25": "mg/m3"}
@@ -63,7 +64,9 @@ def estimates(logged: Logged, logs: dict[str, dict[str, np.ndarray]], channels: 
     tables, _ = estimate_factors(
         minutes, counts, interval_means(minutes, 60, 75, "UTC"), interval_traffic(counts, 60, 75, "UTC"), site
     )
-    return tables["emission_factors"], bool(tables["diagnostics"].filter(check="clock_shift")["value"].sum())
+    return TABLES["emission_factors"].conform(tables["emission_factors"]), bool(
+        tables["diagnostics"].filter(check="clock_shift")["value"].sum()
+    )
 
 
 def trial_of(logged: Logged) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from ..analysis.model import Model, SettingError
 from ..analysis.parameters import PARAMETERS_FORMAT, Parameters
 from ..analysis.tunnel import Tunnel
 from ..analysis.vehicles import fuel_of
+from ..analysis.ventilation.settings import Exposure, Fan, Longitudinal, Shafts
 from .settings import Files, Log, Traffic, Zone
 from .toml_files import read_toml, validated
 
@@ -30,6 +31,10 @@ class Campaign(Model):
     no2: No2 = No2()
     limits: Limits = Limits()
     design: Design | None = None
+    longitudinal: Longitudinal = Longitudinal()
+    fan: Fan | None = None
+    shafts: Shafts | None = None
+    exposure: Exposure = Exposure()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

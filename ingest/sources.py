@@ -8,6 +8,7 @@ import polars as pl
 
 from ..analysis.errors import InputError
 from .campaign import Campaign, matching_files
+from .code_tables import table_files
 from .layout.grid import check_size
 from .limits import MIB
 
@@ -28,15 +29,32 @@ def fingerprint(path: Path) -> tuple[str, int]:
     return digest.hexdigest(), size
 
 
+def design_sources(campaign_file: Path, campaign: Campaign) -> list[tuple[str, str]]:
+    """The campaign file, then the files that its design names: each with its key."""
+    listed, design = [("campaign", campaign_file.name)], campaign.design
+    if design and design.parameters:
+        listed.append(("design.parameters", design.parameters))
+    for code, settings in design.codes.items() if design else ():
+        own = table_files(campaign_file.parent / settings.tables) if settings.tables else []
+        listed += [(f"design.codes.{code}", f"{settings.tables}/{path.name}") for path in own]
+    return listed
+
+
+def fingerprinted(folder: Path, listed: list[tuple[str, str]], name_only: str = "") -> pl.DataFrame:
+    """The `sources` table. Files under the key `name_only` are listed without their folder, which is no one
+    else's business.
+    """
+    with ThreadPoolExecutor(2) as pool:
+        prints = pool.map(fingerprint, [folder / name for _, name in listed])
+    rows = [
+        (key, Path(name).name if key == name_only else name, *found)
+        for (key, name), found in zip(listed, prints, strict=True)
+    ]
+    return pl.DataFrame(rows, schema=["block", "file", "sha256", "size_bytes"], orient="row")
+
+
 def list_sources(campaign_file: Path, campaign: Campaign) -> pl.DataFrame:
-    """The campaign file first, then each block's files."""
-    listed = [("campaign", campaign_file.name)]
-    listed += [
+    logs = [
         (key, name) for key, block in campaign.blocks().items() for name in matching_files(campaign_file, key, block)
     ]
-    if campaign.design and campaign.design.parameters:
-        listed.append(("design.parameters", campaign.design.parameters))
-    with ThreadPoolExecutor(2) as pool:
-        prints = pool.map(fingerprint, [campaign_file.parent / name for _, name in listed])
-    rows = [(*entry, *found) for entry, found in zip(listed, prints, strict=True)]
-    return pl.DataFrame(rows, schema=["block", "file", "sha256", "size_bytes"], orient="row")
+    return fingerprinted(campaign_file.parent, design_sources(campaign_file, campaign) + logs)

@@ -41,7 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(str(path), f"is not valid TOML: {error}", remedy) from None
 
 
-def validated(model: type[M], data: dict[str, Any], path: Path) -> M:
+def validated(model: type[M], data: dict[str, Any], path: Path | str) -> M:
     try:
         return model.model_validate(data)
     except ValidationError as error:

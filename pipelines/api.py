@@ -3,52 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.errors import InputError
+from .results import PathLike, Results
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from ..warehouse.store import Warehouse
     from .job import Job
 
-PathLike = str | Path
 
-
-@dataclass(frozen=True)
-class Results:
-    """What a command wrote to `out`: each CSV file as a polars frame, by name."""
-
-    name: str
-    out: Path
-    simulated: bool
-    tables: dict[str, pl.DataFrame]
-
-
-def _jobs(files: Sequence[PathLike], out: PathLike | None, warehouse: PathLike | None) -> list[Job]:
+def _jobs(
+    files: Sequence[PathLike], out: PathLike | None, warehouse: PathLike | None, lang: str, export: bool
+) -> list[Job]:
     """Several campaigns share the first one's warehouse, and each takes its own folder under `out`."""
+    from ..reports.export import find_browser
+    from ..reports.language import catalogue
     from .job import Job, default_out
 
+    catalogue(lang)
+    if export:
+        find_browser()
     paths = [Path(file) for file in files]
     folder = Path(warehouse) if warehouse else Path(out or default_out(paths[0])) / "warehouse"
     jobs: dict[str, Job] = {}
     for path in paths:
-        job = Job(path, Path(out or default_out(path)), folder)
+        job = Job(path, Path(out or default_out(path)), folder, lang, export)
         if (name := job.campaign.name) in jobs:
             raise InputError(f"{path}, name", f"{jobs[name].file} is also called {name!r}", "Give each its own name")
-        jobs[name] = Job(path, job.out / job.store.folder.name, folder) if out and len(paths) > 1 else job
+        jobs[name] = replace(job, out=job.out / job.store.folder.name) if out and len(paths) > 1 else job
     return list(jobs.values())
 
 
-def run(file: PathLike, *, out: PathLike | None = None, warehouse: PathLike | None = None) -> Results:
+def run(
+    file: PathLike,
+    *,
+    out: PathLike | None = None,
+    warehouse: PathLike | None = None,
+    lang: str = "en",
+    export: bool = False,
+) -> Results:
     """Run a campaign file from its logs to its report.
 
     `out` defaults to `<file>-results` beside the file, and `warehouse` to `warehouse` inside `out`.
     """
-    (job,) = _jobs([file], out, warehouse)
+    (job,) = _jobs([file], out, warehouse, lang, export)
     if not job.campaign.blocks() and job.campaign.design is None:
         raise InputError(str(file), "names no logs, traffic or design", "Add a [[logs]] or [design] table")
     from ..warehouse.schemas import TABLES
@@ -59,38 +61,13 @@ def run(file: PathLike, *, out: PathLike | None = None, warehouse: PathLike | No
     return Results(job.campaign.name, job.out, job.store.manifest()["simulated"], frames)
 
 
-def demo(*, out: PathLike = "tunnelef-demo") -> Results:
+def demo(*, out: PathLike = "tunnelef-demo", lang: str = "en", export: bool = False) -> Results:
     """Write a simulated three-day campaign into `out`, and run it there."""
     from . import progress
     from .demo_files import write_demo
 
     progress.report("simulating three days of traffic")
-    return run(write_demo(Path(out)), out=out)
-
-
-def air(file: PathLike, *, out: PathLike | None = None, parameters: PathLike | None = None) -> Results:
-    """Required air for the file's `[design]`; no logs are read. `out` defaults to `<file>-air-results`."""
-    from ..analysis.notes import notes_frame
-    from ..ingest.campaign import load_campaign, load_parameters
-    from ..warehouse.atomic import write_files
-    from ..warehouse.schemas import TABLES
-    from .designing import design_tables
-    from .outputs import output_files, subject_of
-
-    path = Path(file)
-    campaign, folder = load_campaign(path), Path(out or path.with_name(f"{path.stem}-air-results"))
-    made, used = design_tables(path, campaign, load_parameters(Path(parameters)) if parameters else None, None)
-    frames = {
-        name: TABLES[name].conform(frame) for name, frame in (vars(made) | {"notes": notes_frame(made.notes)}).items()
-    }
-    simulated = campaign.simulated or (used is not None and used.simulated)
-    write_files(
-        {
-            folder / name: data
-            for name, data in output_files(subject_of(campaign, frames, used, simulated), "air").items()
-        }
-    )
-    return Results(campaign.name, folder, simulated, frames)
+    return run(write_demo(Path(out)), out=out, lang=lang, export=export)
 
 
 def inspect(file: PathLike, *, missing: Iterable[str | float] = (), **layout: Any) -> dict[str, Any]:
@@ -115,31 +92,22 @@ def init(folder: PathLike) -> Path:
     return target
 
 
-def _warehouse(folder: PathLike | None) -> Warehouse:
-    from ..warehouse.store import Warehouse
-
-    here = Path(folder or ".")
-    patterns = ("format.json", "warehouse/format.json", *([] if folder else ["*/warehouse/format.json"]))
-    found = next((matches for pattern in patterns if (matches := sorted(here.glob(pattern)))), [])
-    if len(found) > 1:
-        cause = f"there are several warehouses here ({', '.join(str(path.parent) for path in found)})"
-        raise InputError("--warehouse", cause, "Name one")
-    return Warehouse(found[0].parent if found else here)
-
-
 def sql(query: str, *, warehouse: PathLike | None = None) -> pl.DataFrame:
     """Run DuckDB SQL on the warehouse's views. `warehouse` defaults to the only one in or just under this folder."""
     from ..warehouse import views
+    from ..warehouse.store import find_warehouse
 
-    opened = _warehouse(warehouse)
+    opened = find_warehouse(warehouse)
     views.refresh_database(opened)
     return views.query(opened, query)
 
 
-def ui(*files: PathLike, out: PathLike | None = None, warehouse: PathLike | None = None, port: int = 3000) -> None:
+def ui(
+    *files: PathLike, out: PathLike | None = None, warehouse: PathLike | None = None, port: int = 3000, lang: str = "en"
+) -> None:
     """Serve Dagster's web interface for the campaign files on 127.0.0.1, until interrupted."""
     default = next((p for p in ("campaign.toml", "tunnelef-demo/campaign.toml") if Path(p).exists()), "campaign.toml")
-    jobs = _jobs(files or [default], out, warehouse)
+    jobs = _jobs(files or [default], out, warehouse, lang, False)
     from .server import serve
 
     serve(jobs, port)

@@ -1,43 +1,78 @@
-"""A campaign file's design, run on the parameters that apply to it."""
+"""A campaign file's design, with the files that it names."""
 
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 
-from ..analysis.codes.required_air import DesignTables, evaluate_design
+from ..analysis.codes.required_air import UserTables, evaluate_design
+from ..analysis.design import Design
 from ..analysis.errors import InputError
-from ..analysis.notes import note
+from ..analysis.notes import Note, note
 from ..analysis.parameters import Parameters
+from ..analysis.ventilation.plant import Plant, evaluate_plant
 from ..ingest.campaign import Campaign, load_parameters
+from ..ingest.code_tables import load_user_tables
+
+Made = tuple[dict[str, pl.DataFrame], list[Note]]
 
 
 def stored_parameters(table: pl.DataFrame) -> Parameters:
     return Parameters.model_validate(tomllib.loads(table["toml"][0]))
 
 
-def named_parameters(file: Path, campaign: Campaign) -> Parameters | None:
-    name = campaign.design and campaign.design.parameters
-    return load_parameters(file.parent / name) if name else None
-
-
-def is_simulated(file: Path, campaign: Campaign) -> bool:
-    named = named_parameters(file, campaign)
-    return campaign.simulated or (named is not None and named.simulated)
-
-
-def design_tables(
-    file: Path, campaign: Campaign, given: Parameters | None, measured: Parameters | None
-) -> tuple[DesignTables, Parameters | None]:
-    """Parameters given outright come first, then those that the design names, then the campaign's own."""
-    if campaign.design is None:
-        raise InputError(str(file), "there is no [design] table", "Add one with its year, speeds and traffic")
-    parameters = given or named_parameters(file, campaign) or measured
+@contextmanager
+def blaming(file: Path) -> Iterator[None]:
+    """The analysis names the offending key; this adds the file that holds it."""
     try:
-        made = evaluate_design(campaign.tunnel, campaign.design, parameters)
+        yield
     except InputError as error:
         raise error.inside(str(file)) from None
-    if parameters and parameters.factors:
-        origin = parameters.origin or parameters.name or "parameters file"
-        made.notes.insert(0, note("info", "design", "The measured bases rest on: {origin}.", origin=origin))
-    return made, parameters
+
+
+@dataclass(frozen=True)
+class Designer:
+    """Parameters `given` outright come first, then those that the design names, then the campaign's `own`."""
+
+    file: Path
+    campaign: Campaign
+    given: Parameters | None = None
+    own: Parameters | None = None
+
+    @property
+    def design(self) -> Design:
+        if self.campaign.design is None:
+            raise InputError(str(self.file), "there is no [design] table", "Add one with its year, speeds and traffic")
+        return self.campaign.design
+
+    @cached_property
+    def parameters(self) -> Parameters | None:
+        name = self.campaign.design and self.campaign.design.parameters
+        return self.given or (load_parameters(self.file.parent / name) if name else self.own)
+
+    @cached_property
+    def tables(self) -> UserTables:
+        return load_user_tables(self.file.parent, self.campaign.design)
+
+    @property
+    def simulated(self) -> bool:
+        return self.campaign.simulated or (self.parameters is not None and self.parameters.simulated)
+
+    def air(self) -> Made:
+        inputs = self.campaign.tunnel, self.design, self.parameters, self.tables
+        with blaming(self.file):
+            made, notes = evaluate_design(*inputs)
+        if self.parameters and self.parameters.factors:
+            origin = self.parameters.origin or self.parameters.name or "parameters file"
+            notes.insert(0, note("info", "design", "The measured bases rest on: {origin}.", origin=origin))
+        return made, notes
+
+    def plant(self, air: pl.DataFrame, checks: pl.DataFrame) -> Made:
+        campaign = self.campaign
+        inputs = campaign.tunnel, self.design, Plant(campaign.longitudinal, campaign.fan, campaign.shafts), self.tables
+        with blaming(self.file):
+            return evaluate_plant(*inputs, air, checks)

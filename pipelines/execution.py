@@ -14,9 +14,7 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 def materialise(job: Job) -> None:
     """All assets or none: a failure leaves the published state as it was."""
     name, store = job.campaign.name, job.store
-    workspace = Workspace(
-        files={name: str(job.file)}, outs={name: str(job.out)}, warehouse=str(job.warehouse.root), lock_held=True
-    )
+    workspace = Workspace(**Workspace.settings_for([job]), lock_held=True)
     with (
         job.warehouse.lock(store.folder.name, lambda: progress.report("waiting for another run of this campaign")),
         dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance,

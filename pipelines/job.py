@@ -19,6 +19,8 @@ class Job:
     file: Path
     out: Path
     warehouse_folder: Path
+    lang: str = "en"
+    export: bool = False
 
     @cached_property
     def campaign(self) -> Campaign:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import dagster as dg
 import polars as pl
@@ -19,13 +19,25 @@ class Workspace(dg.ConfigurableResource):
     files: dict[str, str]
     outs: dict[str, str]
     warehouse: str
+    lang: str = "en"
+    export: bool = False
     # Set when whoever starts the run holds the campaign's lock until it ends.
     lock_held: bool = False
+
+    @classmethod
+    def settings_for(cls, jobs: list[Job]) -> dict[str, Any]:
+        return {
+            "files": {job.campaign.name: str(job.file) for job in jobs},
+            "outs": {job.campaign.name: str(job.out) for job in jobs},
+            "warehouse": str(jobs[0].warehouse.root),
+            "lang": jobs[0].lang,
+            "export": jobs[0].export,
+        }
 
     def job(self, name: str) -> Job:
         if name not in self.files:
             raise dg.Failure(f"The campaign {name!r} is not loaded. Start `tunnelef ui` with its file.")
-        return Job(Path(self.files[name]), Path(self.outs[name]), Path(self.warehouse))
+        return Job(Path(self.files[name]), Path(self.outs[name]), Path(self.warehouse), self.lang, self.export)
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import dagster as dg
@@ -16,6 +17,7 @@ from ..warehouse.atomic import write_files
 from .assets.declare import CAMPAIGNS
 from .definitions import WORKSPACE_VARIABLE
 from .job import Job
+from .resources import Workspace
 
 HOST = "127.0.0.1"
 _SETTINGS = b"telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
@@ -31,12 +33,11 @@ def dagster_home(warehouse: Path, names: list[str]) -> Path:
     return home
 
 
-def workspace_settings(jobs: list[Job]) -> dict:
-    return {
-        "files": {job.campaign.name: str(job.file.resolve()) for job in jobs},
-        "outs": {job.campaign.name: str(job.out.resolve()) for job in jobs},
-        "warehouse": str(jobs[0].warehouse.root),
-    }
+def workspace_variable(jobs: list[Job]) -> str:
+    """The workspace as another process, in another folder, must be told it."""
+    return json.dumps(
+        Workspace.settings_for([replace(job, file=job.file.resolve(), out=job.out.resolve()) for job in jobs])
+    )
 
 
 def serve(jobs: list[Job], port: int) -> int:
@@ -52,7 +53,7 @@ def serve(jobs: list[Job], port: int) -> int:
     settings = {
         "DAGSTER_HOME": str(home),
         "DAGSTER_DISABLE_TELEMETRY": "1",
-        WORKSPACE_VARIABLE: json.dumps(workspace_settings(jobs)),
+        WORKSPACE_VARIABLE: workspace_variable(jobs),
     }
     command = [
         sys.executable,

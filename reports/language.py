@@ -63,6 +63,14 @@ class Language:
         )
         return f"{value:,.{places}f}".translate(str.maketrans(marks))
 
+    def part(self, label: str) -> str:
+        """A term's label in the calculation sheet: a vehicle type with its gradient and speed, or a fixed phrase."""
+        return self.phrase(label).replace("km/h", self.unit("km/h"))
+
+    def source(self, text: str) -> str:
+        """A citation. Its names and clause numbers stay as they are."""
+        return re.sub(r"\b(table|figure|formula) (?=\S*\d)", lambda m: f"{self.phrase(m[1])} ", self.phrase(text))
+
     def note(self, template: str, values_json: str) -> str:
         values = json.loads(values_json)
         for key, value in values.items():

@@ -1,5 +1,6 @@
 """Design parameters as `parameters.toml`."""
 
+import polars as pl
 import tomlkit
 
 from ..analysis.parameters import Parameters
@@ -15,3 +16,8 @@ _HEAD = """\
 def parameters_toml(parameters: Parameters) -> str:
     content = {key: value for key, value in parameters.model_dump(exclude_none=True).items() if value not in ({}, [])}
     return ("# From SIMULATED DATA.\n" if parameters.simulated else "") + _HEAD + tomlkit.dumps(content)
+
+
+def parameters_frame(parameters: Parameters) -> pl.DataFrame:
+    """The warehouse's `parameters` table."""
+    return pl.DataFrame([{"name": parameters.name, "origin": parameters.origin, "toml": parameters_toml(parameters)}])

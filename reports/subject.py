@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from ..analysis.emissions.settings import Analysis
+from ..analysis.emissions.settings import Analysis, Uncertainty
 from ..analysis.parameters import Parameters
 from ..analysis.tunnel import Tunnel
 
@@ -19,6 +19,7 @@ class Subject:
     tunnel: Tunnel = field(default_factory=Tunnel)
     stations_m: dict[str, float] = field(default_factory=dict)
     analysis: Analysis = field(default_factory=Analysis)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     parameters: Parameters | None = None
 
     def has(self, table: str) -> bool:
@@ -31,7 +32,7 @@ class Subject:
         return (self.tables[table].filter(**equal) if equal else self.tables[table]).to_dicts()
 
     def local(self, table: str) -> pl.DataFrame:
-        """A table with `time` as the campaign's clock shows it."""
+        """A table with its times as the campaign's clock shows it."""
         return self.tables[table].with_columns(
-            pl.col("time").dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
+            pl.col(pl.Datetime).dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
         )

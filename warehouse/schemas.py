@@ -24,6 +24,7 @@ class TableSpec:
     columns: dict[str, tuple[str, str]]
     shown: dict[str, tuple[str, str]]
     csv: bool
+    command: str | None
 
     @property
     def schema(self) -> pl.Schema:
@@ -43,7 +44,11 @@ def _columns(declared: dict[str, str]) -> dict[str, tuple[str, str]]:
 
 TABLES = {
     name: TableSpec(
-        t["about"], _columns(t["columns"]), _columns(t.get("view_columns", t["columns"])), t.get("csv", False)
+        t["about"],
+        _columns(t["columns"]),
+        _columns(t.get("view_columns", t["columns"])),
+        t.get("csv", False),
+        t.get("command"),
     )
     for name, t in tomllib.loads((files(str(__package__)) / "tables.toml").read_text(encoding="utf-8")).items()
 }

@@ -105,7 +105,7 @@ class Store:
         found = [self.get(name) for table in TABLES if (name := entries.get(table, {}).get("notes"))]
         return pl.concat(found).unique(maintain_order=True) if found else pl.DataFrame()
 
-    def publish(self, simulated: bool, timezone: str) -> None:
+    def publish(self, simulated: bool, timezone: str | None) -> None:
         """Make the draft the campaign's state. The state before it stays on disk for readers still using it."""
         before, tables = self.manifest(), self.entries()
         retired = before.get("retired", [])
@@ -181,3 +181,14 @@ class Warehouse:
             yield
         finally:
             lock.release()
+
+
+def find_warehouse(folder: str | Path | None) -> Warehouse:
+    """The warehouse that is, or is in, the folder. With none named, the only one in or just under this one."""
+    here = Path(folder or ".")
+    patterns = ("format.json", "warehouse/format.json", *([] if folder else ["*/warehouse/format.json"]))
+    found = next((matches for pattern in patterns if (matches := sorted(here.glob(pattern)))), [])
+    if len(found) > 1:
+        cause = f"there are several warehouses here ({', '.join(str(path.parent) for path in found)})"
+        raise InputError("--warehouse", cause, "Name one")
+    return Warehouse(found[0].parent if found else here)

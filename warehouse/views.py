@@ -13,6 +13,7 @@ from .schemas import TABLES, TableSpec
 from .store import Store, Warehouse
 
 DATABASE = "views.duckdb"
+VIEWS = {name: spec for name, spec in TABLES.items() if spec.command is None}
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _SQL_TYPES = {"text": "VARCHAR", "integer": "BIGINT", "number": "DOUBLE", "flag": "BOOLEAN", "time": "TIMESTAMPTZ"}
 
@@ -65,7 +66,7 @@ def _view(name: str, spec: TableSpec, stores: list[tuple[Store, dict]]) -> str:
 
 def _views(warehouse: Warehouse) -> dict[str, str]:
     stores = [(store, store.manifest()) for store in warehouse.stores()]
-    return {name: _view(name, spec, stores) for name, spec in TABLES.items()}
+    return {name: _view(name, spec, stores) for name, spec in VIEWS.items()}
 
 
 def refresh_database(warehouse: Warehouse) -> bool:
@@ -94,11 +95,11 @@ def query(warehouse: Warehouse, sql: str) -> pl.DataFrame:
     """Run SQL on views made afresh in memory, which no lock and no move of the folder can affect."""
     try:
         with duckdb.connect(config=dict(_OFFLINE)) as connection:
-            zones = {store.manifest()["timezone"] for store in warehouse.stores()}
+            zones = {store.manifest()["timezone"] for store in warehouse.stores()} - {None}
             connection.execute(f"SET TimeZone = {_literal(zones.pop() if len(zones) == 1 else 'UTC')}")
             connection.execute(";\n".join(_views(warehouse).values()))
             relation = connection.sql(sql)
             return pl.DataFrame() if relation is None else relation.pl()
     except duckdb.Error as error:
         cause = " ".join(str(error).split("\n\nLINE")[0].split())
-        raise InputError("query", cause, f"The views are {', '.join(TABLES)}") from None
+        raise InputError("query", cause, f"The views are {', '.join(VIEWS)}") from None

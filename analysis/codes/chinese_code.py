@@ -1,249 +1,171 @@
 """The calculator that the two Chinese national codes share. They differ in their tables and limits."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
 
-from ..gases import symbol
 from ..notes import Note, note
 from ..parameters import Baseline, Parameters
-from ..tunnel import Tunnel
-from ..vehicles import FLEET, VEHICLE_TYPES, vehicle_classes
-from . import lookup
-from .chinese_air import Air, Case
-from .chinese_bases import SHAPES, SUBSTITUTED_CLASS, TO_GRAMS, Campaign, Emission, code_emission, measured_pollutant
-from .chinese_model import Edition, Settings, in_range, product
-from .code import Code, CodeResult, Demand
-from .evidence import Factor, overridden, weakest
-from .reduction import annual_reduction_pct
+from ..ventilation.cohb import CO_DENSITY_KG_M3
+from .chinese_air import Case
+from .chinese_bases import SHAPES, TO_GRAMS, Campaign, campaigns, code_emission
+from .chinese_model import MAX_GRADIENT_PCT, Edition, Settings, reduction_factor
+from .chinese_updates import base_emission_rows, baselines_of
+from .code import Brief, Code, CodeResult, Demand, Row, check_row
+from .driving import Emission
+from .evidence import Factor, overridden
+from .lookup import Tables
+from .measured import lacking_notes
 
-if TYPE_CHECKING:
-    from ..design import Design
-
-POLLUTANT_OF = {"co": "co", "no2": "no2", "visibility": "pm"}
+Bases = dict[str, dict[str, Emission]]
 
 
 class ChineseCode(Code):
     settings = Settings
 
     @abstractmethod
-    def co_limit_ppm(self, length_m: float, speed_kmh: float, longitudinal: bool) -> Factor:
-        """The CO limit in moving traffic."""
+    def co_limit_ppm(self, brief: Brief, speed_kmh: float) -> Factor:
+        """The CO limit in moving traffic, with no pedestrians."""
 
-    def _limit(self, case: Case, design: "Design", criterion: str, speed_kmh: float, jam: bool) -> Factor:
-        edition, settings = case.edition, case.edition.settings
+    def limit(self, brief: Brief, criterion: str, speed_kmh: float, jam: bool = False) -> Factor:
+        edition, settings = Edition(brief.tables, brief.settings), brief.settings
         if criterion == "no2":
             return edition.constant("no2_limit_ppm")
-        if jam:
-            return edition.constant("jam_co_limit_ppm" if criterion == "co" else "jam_visibility_limit_per_m")
-        if criterion == "co":
-            limit = self.co_limit_ppm(case.tunnel.need("length_m"), speed_kmh, design.ventilation == "longitudinal")
-            return overridden(limit, settings.co_limit_ppm)
-        # JTJ 026.1-1999, 3.3.3-1: fluorescent lamps take the next stricter step.
-        limit = lookup.step(self.name, "visibility_limit_per_m", speed_kmh, settings.lamp == "fluorescent")
-        return overridden(limit, settings.visibility_limit_per_m)
+        if criterion == "visibility" and jam:
+            return edition.constant("jam_visibility_limit_per_m")
+        if criterion == "visibility":
+            # JTJ 026.1-1999, 3.3.3-1: fluorescent lamps take the next stricter step.
+            limit = brief.tables.step("visibility_limit_per_m", speed_kmh, settings.lamp == "fluorescent")
+            return overridden(limit, settings.visibility_limit_per_m)
+        limits = [edition.tables.constant("jam_co_limit_ppm") if jam else self.co_limit_ppm(brief, speed_kmh)]
+        if not jam and (blood := brief.design.cohb_limit_mg_m3(brief.tunnel, speed_kmh)):
+            limits = [blood._replace(symbol="co_limit_ppm", value=blood.value / CO_DENSITY_KG_M3)]
+        if brief.design.pedestrians:
+            limits.append(brief.tables.held("pedestrian_co_limit_ppm", brief.tunnel.need("length_m")))
+        return overridden(
+            min(limits, key=lambda f: f.value), settings.jam_co_limit_ppm if jam else settings.co_limit_ppm
+        )
 
-    def _campaigns(self, edition: Edition, parameters: Parameters | None) -> dict[str, Campaign]:
-        """The measured pollutant behind each criterion, where the code's tables reach the campaign."""
-        conditions = parameters.conditions if parameters else None
-        if parameters is None or conditions is None or conditions.lacking():
-            return {}
-        if not all(in_range(conditions.speed_kmh or 0.0, s.gradient_pct) for s in conditions.profile()):
-            return {}
-        pollutants = {criterion: measured_pollutant(parameters, criterion) for criterion in SHAPES}
-        found = {c: Campaign(edition, c, parameters, conditions, p) for c, p in pollutants.items() if p}
-        return {criterion: campaign for criterion, campaign in found.items() if campaign.classes()}
+    def _reduction(self, brief: Brief, campaign: Campaign) -> Factor:
+        rate = overridden(campaign.edition.constant("annual_reduction_pct"), brief.design.measured_reduction_pct)
+        return reduction_factor(rate, brief.design.year - campaign.measured.conditions.year)
 
-    def _bases(
-        self, case: Case, year: int, campaigns: dict[str, Campaign], notes: list[Note]
-    ) -> dict[str, dict[str, Emission]]:
-        altitude_m = case.tunnel.need("altitude_m")
-        own = {c: code_emission(case.edition, SHAPES[c], year, altitude_m) for c in ("co", "visibility")}
-        measured: dict[str, dict[str, Emission]] = {"measured": {}, "substituted": {}}
-        for criterion, campaign in campaigns.items():
-            if uncovered := campaign.uncovered(t for t, flow in case.flow_veh_h.items() if flow):
-                text = "The design has vehicles that no measured {pollutant} factor covers: {types}."
-                values = {"pollutant": symbol(campaign.pollutant), "types": ", ".join(uncovered)}
-                notes.append(note("warning", "design", text, **values))
-            else:
-                measured["measured"][criterion] = campaign.measured_emission(year, altitude_m)
-                notes += _borrowing_notes(campaign)
-            if substituted := campaign.substituted_emission(year, altitude_m):
-                measured["substituted"][criterion] = substituted
-        for basis, emissions in measured.items():
-            notes += _lacking_notes(basis, emissions) if campaigns else []
-        return {"code": own} | {basis: own | found for basis, found in measured.items() if found}
-
-    def evaluate(
-        self, tunnel: Tunnel, design: "Design", settings: Settings, parameters: Parameters | None
-    ) -> CodeResult:
-        case = Case(Edition(self.name, settings), tunnel, design.traffic_veh_h())
-        result, campaigns = CodeResult(), self._campaigns(case.edition, parameters)
-        conditions = parameters.conditions if parameters and parameters.factors else None
-        if conditions and not conditions.lacking() and not campaigns:
+    def _bases(self, brief: Brief, case: Case, measured: dict[str, Campaign], notes: list[Note]) -> Bases:
+        altitude = {shape: case.edition.altitude(shape, brief.tunnel.need("altitude_m")) for shape in ("co", "smoke")}
+        own = {
+            c: code_emission(case.edition, SHAPES[c], brief.design.year, altitude[SHAPES[c]])
+            for c in ("co", "visibility")
+        }
+        bases: Bases = {"measured": {}, "substituted": {}}
+        for criterion, campaign in measured.items():
+            projection = self._reduction(brief, campaign), altitude[campaign.shape]
+            if campaign.measured.covers(case.flow_veh_h, notes):
+                bases["measured"][criterion] = campaign.measured_emission(*projection)
+            if substituted := campaign.substituted_emission(*projection):
+                bases["substituted"][criterion] = substituted
+        if any(campaign.shape == "smoke" for campaign in measured.values()):
             text = (
-                "{code} has no measured basis: it needs a CO, NO2 or PM factor, measured from 10 to 120 km/h "
-                "on a gradient within 6%."
+                "The Chinese codes model neither NO2 nor particles from gasoline vehicles. Measured factors for "
+                "these follow the codes' smoke factors over speed, gradient and altitude."
             )
-            result.notes.append(note("missing", "design", text, code=self.title))
-        for basis, emissions in self._bases(case, design.year, campaigns, result.notes).items():
-            result.demands += self._demands(case, design, basis, emissions)
-            result.design_emissions += _design_emissions(case, design, basis, emissions)
-        result.base_emissions = _base_emissions(case, design, campaigns)
-        return result
+            notes.append(note("info", "design", text))
+        for basis, emissions in bases.items() if brief.parameters else ():
+            notes += lacking_notes(self.title, basis, emissions, own)
+        return {"code": own} | {basis: own | found for basis, found in bases.items() if found}
 
-    def _demands(self, case: Case, design: "Design", basis: str, emissions: dict[str, Emission]) -> list[Demand]:
-        floors = case.floors(design.ventilation == "longitudinal")
-        regimes: dict[tuple[str, float], dict[str, Air]] = {}
-        for speed in design.speeds_kmh:
-            regimes["normal", speed] = {
-                c: case.dilution(c, e, speed, self._limit(case, design, c, speed, False), case.tunnel.profile())
-                for c, e in emissions.items()
+    def demands(
+        self, brief: Brief, case: Case, basis: str, emissions: dict[str, Emission], with_jam: bool
+    ) -> list[Demand]:
+        regimes = {
+            ("normal", speed): {
+                c: case.dilution(c, e, speed, self.limit(brief, c, speed)) for c, e in emissions.items()
             }
-        if case.edition.constant("jam_length_m").value:
+            for speed in brief.design.speeds()
+        }
+        if with_jam and case.edition.constant("jam_length_m").value:
             speed, rest = (case.edition.constant(n).value for n in ("jam_speed_kmh", "jam_rest_speed_kmh"))
             regimes["jam", speed] = {
-                c: case.jam(c, e, self._limit(case, design, c, speed, True), self._limit(case, design, c, rest, False))
+                c: case.jam(c, e, self.limit(brief, c, speed, jam=True), self.limit(brief, c, rest))
                 for c, e in emissions.items()
             }
+        floors = case.floors(brief.design.ventilation == "longitudinal")
         return [
-            Demand(basis, regime, speed, criterion, air, tuple(dict.fromkeys(used)))
-            for (regime, speed), airs in regimes.items()
-            for criterion, (air, used) in (airs | floors).items()
+            Demand(basis, *regime, c, terms) for regime, airs in regimes.items() for c, terms in (airs | floors).items()
         ]
 
-    def baselines(self, parameters: Parameters) -> list[Baseline]:
-        rows = []
-        for campaign in self._campaigns(Edition(self.name, Settings()), parameters).values():
-            rows += [self._baseline(campaign, "measured", c, campaign.measured_baseline(c)) for c in campaign.classes()]
-            if factor := campaign.substituted_baseline():
-                rows.append(self._baseline(campaign, "substituted", SUBSTITUTED_CLASS[campaign.shape], factor))
-        return rows
-
-    def _baseline(self, campaign: Campaign, basis: str, vehicle_class: str, grams: Factor) -> Baseline:
-        """A baseline in the code's unit, beside the code's own where the code models that class."""
-        edition, shape, year = campaign.edition, campaign.shape, campaign.conditions.year
-        is_no2 = campaign.criterion == "no2"
-        value = grams.value if is_no2 else grams.value / TO_GRAMS[shape].value
-        members = campaign.flows(campaign.classes().get(vehicle_class, []))
-        modelled = not is_no2 and (shape == "co" or all(edition.size(shape, t).value for t in members))
-        own = edition.baseline(shape).value if modelled else None
-        own_year = int(edition.constant("base_year").value)
-        return Baseline(
-            code=self.name,
-            basis=basis,
-            pollutant=campaign.pollutant,
-            vehicle_class=vehicle_class,
-            unit="g/km" if is_no2 else "m3/km" if shape == "co" else "m2/km",
-            year=year,
-            baseline=value,
-            code_year=own_year if own else None,
-            code_baseline=own,
-            annual_reduction_pct=annual_reduction_pct(value, own, year - own_year) if own else None,
-            evidence=grams.evidence,
+    def evaluate(self, brief: Brief, moving_only: bool = False) -> CodeResult:
+        edition, speeds = Edition(brief.tables, brief.settings), brief.design.speeds()
+        case, result, measured = (
+            Case(edition, brief.tunnel, brief.design.traffic_veh_h()),
+            CodeResult(),
+            campaigns(edition, brief.parameters),
         )
-
-    def emission_at_campaign(self, parameters: Parameters, settings: Settings) -> list[dict[str, Any]]:
-        # An altitude factor in the design file is for the design's site, not the campaign's.
-        own = settings.model_copy(update={"co_altitude_factor": None, "smoke_altitude_factor": None})
-        rows = []
-        for criterion, campaign in self._campaigns(Edition(self.name, own), parameters).items():
-            if criterion == "no2":
-                continue
-            at = campaign.conditions
-            emission = code_emission(campaign.edition, campaign.shape, at.year, at.altitude_m or 0.0)
-            groups = {FLEET: list(VEHICLE_TYPES)} | vehicle_classes(at.flow_veh_h, parameters.classes)
-            for name, members in groups.items():
-                flows = campaign.flows(members)
-                means = {
-                    t: campaign.mean("g_km", lambda g, t=t, e=emission, v=at.speed_kmh or 0.0: e(t, v, g))
-                    for t in flows
-                }
-                if total := sum(flows[t] * means[t].value for t in flows):
-                    level = weakest(f.evidence for f in means.values() if f.value)
-                    row = {"pollutant": campaign.pollutant, "vehicle_class": name, "evidence": level}
-                    rows.append(row | {"ef_g_per_km": total / sum(flows.values())})
-        return rows
-
-
-def _borrowing_notes(campaign: Campaign) -> list[Note]:
-    notes = []
-    if campaign.shape == "smoke":
-        text = (
-            "The Chinese codes model neither NO2 nor particles from gasoline vehicles. Measured factors for "
-            "these follow the codes' smoke factors over speed, gradient and altitude."
-        )
-        notes.append(note("info", "design", text))
-    if FLEET in campaign.classes():
-        text = (
-            "The measured {pollutant} basis rests on one factor for the whole fleet: it holds only for a similar mix."
-        )
-        notes.append(note("warning", "design", text, pollutant=symbol(campaign.pollutant)))
-    return notes
-
-
-def _lacking_notes(basis: str, emissions: dict[str, Emission]) -> list[Note]:
-    if not emissions:
-        text = "Basis {basis} is not given: it needs factors for the gasoline and diesel vehicles of the design."
-        return [note("missing", "design", text, basis=basis)]
-    text = "Basis {basis} has no measured factor for {criterion}, so it keeps the code's emission there."
-    notes = [
-        note("warning", "design", text, basis=basis, criterion=c) for c in ("co", "visibility") if c not in emissions
-    ]
-    if "no2" not in emissions:
-        text = "Basis {basis} has no NO2 factor. NO2 often governs, so its required air may be too low."
-        notes.append(note("warning", "design", text, basis=basis))
-    return notes
-
-
-def _design_emissions(case: Case, design: "Design", basis: str, emissions: dict[str, Emission]) -> list[dict[str, Any]]:
-    """Each design vehicle's g/km over the whole tunnel, as in Chai et al. 2026, table 5."""
-    rows, length_km = [], case.tunnel.need("length_m") / 1000
-    for criterion, emission in emissions.items():
-        for speed in design.speeds_kmh:
-            for vehicle_type in case.flow_veh_h:
-                grams, used = case.per_vehicle(emission, vehicle_type, speed, case.tunnel.profile())
-                rows.append(
-                    {
-                        "basis": basis,
-                        "speed_kmh": speed,
-                        "pollutant": POLLUTANT_OF[criterion],
-                        "vehicle_type": vehicle_type,
-                        "ef_g_per_km": grams / length_km,
-                        "evidence": weakest(f.evidence for f in used),
-                    }
-                )
-    return rows
-
-
-def _base_emissions(case: Case, design: "Design", campaigns: dict[str, Campaign]) -> list[dict[str, Any]]:
-    """q * f_iv by speed, and the year's factor, as in Chai et al. 2026, tables 8 and 9."""
-    edition, length_km = case.edition, case.tunnel.need("length_m") / 1000
-    own_year = int(edition.constant("base_year").value)
-    starts = [("code", c, own_year, [edition.baseline(SHAPES[c]), TO_GRAMS[SHAPES[c]]]) for c in ("co", "visibility")]
-    for criterion, campaign in campaigns.items():
-        if baseline := campaign.substituted_baseline():
-            starts.append(("substituted", criterion, campaign.conditions.year, [baseline]))
-    rows = []
-    for basis, criterion, base_year, start in starts:
-
-        def emission(
-            _: str, speed: float, gradient: float, q: list[Factor] = start, c: str = criterion
-        ) -> list[Factor]:
-            return [*q, edition.slope_speed(SHAPES[c], speed, gradient)]
-
-        per_unit = [TO_GRAMS["smoke"]] if criterion == "visibility" else []
-        for speed in design.speeds_kmh:
-            grams, used = case.per_vehicle(emission, "", speed, case.tunnel.profile())
-            rows.append(
-                {
-                    "basis": basis,
-                    "speed_kmh": speed,
-                    "pollutant": POLLUTANT_OF[criterion],
-                    "base_year": base_year,
-                    "emission": grams / length_km / product(per_unit),
-                    "unit": "m2/km" if per_unit else "g/km",
-                    "year_factor": edition.reduction(design.year, base_year).value,
-                    "evidence": weakest(f.evidence for f in used),
-                }
+        for basis, emissions in self._bases(brief, case, measured, result.notes).items():
+            result.demands += self.demands(brief, case, basis, emissions, not moving_only)
+            result.design_emissions += [
+                {"basis": basis} | case.road.emission_row(criterion, [emission], vehicle_type, speed, [])
+                for criterion, emission in emissions.items()
+                for speed in speeds
+                for vehicle_type in ([] if moving_only else case.flow_veh_h)
+            ]
+        if moving_only:
+            return result
+        label = {
+            "basis": "code",
+            "base_year": int(edition.constant("base_year").value),
+            "year_factor": edition.reduction(brief.design.year).value,
+        }
+        for criterion, shape in (("co", "co"), ("visibility", "smoke")):
+            result.base_emissions += base_emission_rows(
+                case, criterion, [edition.baseline(shape), TO_GRAMS[shape]], speeds, label
             )
-    return rows
+        for criterion, campaign in measured.items():
+            label = {
+                "basis": "substituted",
+                "base_year": campaign.measured.conditions.year,
+                "year_factor": self._reduction(brief, campaign).value,
+            }
+            if q := campaign.substituted_baseline():
+                result.base_emissions += base_emission_rows(case, criterion, q, speeds, label)
+        if not edition.constant("annual_reduction_pct").value:
+            text = "{code} is run with no yearly reduction, as its text has none. See `annual_reduction_pct`."
+            result.notes += (
+                [note("info", "design", text, code=self.title)] if brief.settings.annual_reduction_pct is None else []
+            )
+        return result
+
+    def gradient_nodes_pct(self, brief: Brief) -> list[float]:
+        nodes = {key[1] for shape in ("co", "smoke") for key in brief.tables.tables[f"f_iv_{shape}"].cells}
+        return [*map(float, nodes), MAX_GRADIENT_PCT]
+
+    def checks(self, brief: Brief, demands: list[Demand]) -> list[Row]:
+        tunnel, design, constant = brief.tunnel, brief.design, brief.tables.constant
+        ways, load = (
+            "two_way" if tunnel.two_way else "one_way",
+            tunnel.need("length_m") * sum(design.traffic_veh_h().values()),
+        )
+        natural = constant(f"{ways}_mechanical_m_veh_h")
+        rows = [check_row("natural_ventilation", load, natural, "m veh/h", load < natural.value)]
+        if design.pedestrians:
+            rows.append(
+                check_row("pedestrian_length", tunnel.need("length_m"), constant("pedestrian_max_length_m"), "m")
+            )
+        if design.ventilation == "longitudinal":
+            fastest = constant(f"{'pedestrian' if design.pedestrians else ways}_max_air_speed_m_s")
+            rows.append(
+                check_row("max_air_speed", max(d.air_m3_s for d in demands) / tunnel.need("area_m2"), fastest, "m/s")
+            )
+        return rows
+
+    def baselines(self, parameters: Parameters) -> list[Baseline]:
+        measured = campaigns(Edition(Tables(self.name), Settings()), parameters)
+        return [row for campaign in measured.values() for row in baselines_of(self.name, campaign)]
+
+    def emission_at_campaign(self, parameters: Parameters, settings: Settings, tables: Tables, year: int) -> list[Row]:
+        edition = Edition(tables, settings)
+        return [
+            row
+            for criterion, c in campaigns(edition, parameters).items()
+            if criterion != "no2"
+            for row in c.measured.code_rows(
+                [code_emission(edition, c.shape, year, edition.site_altitude(c.shape, c.measured.altitude_m))]
+            )
+        ]

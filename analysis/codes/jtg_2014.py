@@ -3,8 +3,8 @@
 Its text is not held. What is known comes through Chai et al. 2026; the rest is carried from 1999.
 """
 
-from . import lookup
 from .chinese_code import ChineseCode
+from .code import Brief
 from .evidence import Factor
 
 
@@ -12,11 +12,11 @@ class Jtg2014(ChineseCode):
     name = "jtg-2014"
     title = "JTG/T D70/2-02-2014"
 
-    def co_limit_ppm(self, length_m: float, speed_kmh: float, longitudinal: bool) -> Factor:
+    def co_limit_ppm(self, brief: Brief, speed_kmh: float) -> Factor:
         """The limits of Chai et al. 2026, table 6, which are for an extra-long tunnel."""
-        limit = lookup.step(self.name, "co_limit_ppm", speed_kmh)
-        is_long = length_m > lookup.constant(self.name, "extra_long_m").value
-        return limit if is_long else limit._replace(evidence="extrapolated")
+        limit = brief.tables.step("co_limit_ppm", speed_kmh)
+        is_long = brief.tunnel.need("length_m") > brief.tables.constant("extra_long_m").value
+        return limit if is_long or limit.evidence == "user" else limit._replace(evidence="extrapolated")
 
 
 CODE = Jtg2014()

@@ -1,59 +1,109 @@
-"""Look-ups in the codes' tables, which stand in `tables/<code>/` as CSV: keys, value, evidence, source."""
+"""Look-ups in a code's tables. Each is a CSV file: key columns, then value, evidence and source."""
 
 import csv
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
 from importlib.resources import files
 
+from ..errors import InputError
 from .evidence import Factor, weakest
 
+# The key columns that are numbers, between which a table is interpolated. They come after the other keys.
+AXES = ("speed_kmh", "gradient_pct", "year", "altitude_m", "length_m")
+Key = tuple[str | float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    keys: tuple[str, ...]
+    cells: Mapping[Key, Factor]
+
+    @cached_property
+    def branches(self) -> dict[Key, list]:
+        """For each start of a key, the sorted values that follow it."""
+        found: dict[Key, set] = {}
+        for key in self.cells:
+            for depth, part in enumerate(key):
+                found.setdefault(key[:depth], set()).add(part)
+        return {start: sorted(parts) for start, parts in found.items()}
+
+    def at(self, *key: str | float, start: Key = ()) -> Factor:
+        """Linear along each axis, the last first; beyond an axis's ends too, but then marked as extrapolated."""
+        if not key:
+            return self.cells[start]
+        x, rest, points = key[0], key[1:], self.branches[start]
+        if isinstance(x, str) or x in points:
+            return self.at(*rest, start=(*start, x))
+        if len(points) == 1:
+            return self.at(*rest, start=(*start, points[0]))._replace(evidence="extrapolated")
+        upper = min(max(bisect_left(points, x), 1), len(points) - 1)
+        low, high = (self.at(*rest, start=(*start, point)) for point in points[upper - 1 : upper + 1])
+        value = low.value + (high.value - low.value) * (x - points[upper - 1]) / (points[upper] - points[upper - 1])
+        level = weakest([low.evidence, high.evidence]) if points[0] < x < points[-1] else "extrapolated"
+        return Factor(
+            low.symbol, value, "; ".join(dict.fromkeys([*low.source.split("; "), *high.source.split("; ")])), level
+        )
+
+
+def typed_key(names: tuple[str, ...], parts: list[str]) -> Key:
+    return tuple(float(part) if name in AXES else part for name, part in zip(names, parts, strict=True))
+
 
 @cache
-def cells(code: str, name: str) -> dict[tuple[str, ...], Factor]:
-    """One table, by the text of its key columns."""
-    text = (files(str(__package__)) / "tables" / code / f"{name}.csv").read_text(encoding="utf-8")
-    _, *rows = csv.reader(text.splitlines())
-    return {tuple(keys): Factor(name, float(value), source, level) for *keys, value, level, source in rows}
+def built_in(code: str) -> dict[str, Table]:
+    tables = {}
+    for file in sorted((files(str(__package__)) / "tables" / code).iterdir(), key=lambda f: f.name):
+        header, *rows = csv.reader(file.read_text(encoding="utf-8").splitlines())
+        name, keys = file.name.removesuffix(".csv"), tuple(header[:-3])
+        tables[name] = Table(keys, {typed_key(keys, k): Factor(name, float(v), s, e) for *k, v, e, s in rows})
+    return tables
 
 
-def constant(code: str, name: str) -> Factor:
-    return cells(code, "constants")[(name,)]._replace(symbol=name)
+class Tables:
+    """One code's tables, with the user's in place of those of the same name."""
 
+    def __init__(self, code: str, own: Mapping[str, Table] | None = None) -> None:
+        self.code, self.tables = code, built_in(code) | dict(own or {})
+        self.at = cache(self._at)
 
-def _along(points: Mapping[float, Callable[[], Factor]], x: float) -> Factor:
-    """Linear between the two nearest points; beyond the ends too, but then marked as extrapolated."""
-    if x in points:
-        return points[x]()
-    xs = sorted(points)
-    upper = min(max(bisect_left(xs, x), 1), len(xs) - 1)
-    low, high = points[xs[upper - 1]](), points[xs[upper]]()
-    value = low.value + (high.value - low.value) * (x - xs[upper - 1]) / (xs[upper] - xs[upper - 1])
-    level = weakest([low.evidence, high.evidence]) if xs[0] < x < xs[-1] else "extrapolated"
-    return Factor(low.symbol, value, "; ".join(dict.fromkeys([low.source, high.source])), level)
+    def refusal(self, cause: str, remedy: str) -> InputError:
+        return InputError(f"design.codes.{self.code}", cause, remedy)
 
+    def _lacking(self, name: str, key: Key) -> InputError:
+        wanted = ", ".join(part if isinstance(part, str) else f"{part:g}" for part in key)
+        return self.refusal(f"the table {name} has no value for {wanted}", f"Fill it in, in {name}.csv")
 
-def _line(table: Mapping[tuple[str, ...], Factor], x: float, *row: str) -> Factor:
-    return _along({float(k[-1]): (lambda f=f: f) for k, f in table.items() if k[:-1] == row}, x)
+    def _at(self, name: str, *key: str | float) -> Factor:
+        try:
+            factor = self.tables[name].at(*key)
+        except KeyError:
+            raise self._lacking(name, key) from None
+        if factor.value < 0:
+            raise self.refusal(f"the table {name} would extrapolate below zero at {key}", "Stay nearer to its range")
+        return factor
 
+    def has(self, name: str, *start: str) -> bool:
+        return name in self.tables and start in self.tables[name].branches
 
-@cache
-def curve(code: str, name: str, x: float) -> Factor:
-    """A one-way table at `x`."""
-    return _line(cells(code, name), x)
+    def points(self, name: str, *start: str | float) -> list:
+        """The values of the key column that follows `start`."""
+        if name not in self.tables or start not in self.tables[name].branches:
+            raise self._lacking(name, start)
+        return self.tables[name].branches[start]
 
+    def constant(self, name: str) -> Factor:
+        return self.at("constants", name)._replace(symbol=name)
 
-@cache
-def surface(code: str, name: str, speed_kmh: float, gradient_pct: float) -> Factor:
-    """A speed-by-gradient table: along each row first, since rows differ in length, then between rows."""
-    table = cells(code, name)
-    return _along({float(k[0]): (lambda row=k[0]: _line(table, gradient_pct, row)) for k in table}, speed_kmh)
+    def held(self, name: str, x: float) -> Factor:
+        """A one-way table whose end columns read "up to" and "from"."""
+        points = self.points(name)
+        return self.at(name, min(max(x, points[0]), points[-1]))
 
-
-def step(code: str, name: str, speed_kmh: float, stricter_by: int = 0) -> Factor:
-    """A limit by speed. Between rows the faster row's, stricter, limit applies."""
-    rows = sorted((float(k[0]), factor) for k, factor in cells(code, name).items())
-    index = bisect_left([speed for speed, _ in rows], speed_kmh) + stricter_by
-    factor = rows[min(index, len(rows) - 1)][1]
-    inside = index < len(rows) and speed_kmh >= rows[0][0]
-    return factor if inside else factor._replace(evidence="extrapolated")
+    def step(self, name: str, speed_kmh: float, stricter_by: int = 0) -> Factor:
+        """A limit by speed. Between rows the faster row's, stricter, limit applies."""
+        speeds = self.points(name)
+        index = bisect_left(speeds, speed_kmh) + stricter_by
+        factor = self.at(name, speeds[min(index, len(speeds) - 1)])
+        return factor if index < len(speeds) and speed_kmh >= speeds[0] else factor._replace(evidence="extrapolated")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ..codes import lookup
+from ..codes.lookup import Tables
 from ..gases import EXTINCTION_M2_G, PARTICLES, POLLUTANTS, symbol
 from ..notes import Noted, note
 from .settings import Limits
@@ -17,9 +17,10 @@ def limits_table(own: Limits) -> pl.DataFrame:
     def chosen(value: float | None, code_value: float) -> tuple[float, str]:
         return (code_value, "JTG/T D70/2-02-2014") if value is None else (value, "campaign file")
 
-    co = chosen(own.co_ppm, lookup.step(LIMITS_CODE, "co_limit_ppm", LIMITS_SPEED_KMH).value)
-    no2 = chosen(own.no2_ppm, lookup.constant(LIMITS_CODE, "no2_limit_ppm").value)
-    haze = chosen(own.extinction_per_m, lookup.step(LIMITS_CODE, "visibility_limit_per_m", LIMITS_SPEED_KMH).value)
+    code = Tables(LIMITS_CODE)
+    co = chosen(own.co_ppm, code.step("co_limit_ppm", LIMITS_SPEED_KMH).value)
+    no2 = chosen(own.no2_ppm, code.constant("no2_limit_ppm").value)
+    haze = chosen(own.extinction_per_m, code.step("visibility_limit_per_m", LIMITS_SPEED_KMH).value)
     rows = [("co", "ppm", *co), ("no2", "ppm", *no2), ("extinction", "1/m", *haze)]
     rows += [(name, "mg/m3", 1000 * haze[0] / EXTINCTION_M2_G, haze[1]) for name in PARTICLES]
     return pl.DataFrame(rows, schema=["pollutant", "unit", "limit", "limit_source"], orient="row")

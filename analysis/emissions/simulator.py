@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..gases import MOLAR_MASS_G_MOL, mg_m3_per_ppm
+from ..gases import MOLAR_MASS_G_MOL, air_density_kg_m3, mg_m3_per_ppm
 
 SPECIES = ("co", "nox", "pm25", "co2")
 DAY_S = 86400
@@ -122,7 +122,7 @@ def _air_speed(scenario: Scenario, vehicles: Vehicles, rng: np.random.Generator)
         entered, left = (np.bincount(at.astype(int), weights, steps)[:steps] for at in (enter, leave))
         return np.cumsum(entered - left).tolist()
 
-    density = scenario.pressure_kpa * 1000 / 287.05 / (scenario.temperature_c + 273.15)
+    density = air_density_kg_m3(scenario.temperature_c, scenario.pressure_kpa)
     hour = (np.arange(steps) * WIND_STEP_S - WARM_UP_S) / 3600 % 24
     pressure_pa = scenario.draught_pa + scenario.draught_swing_pa * wander(rng, steps, 3 * 3600 / WIND_STEP_S)
     pressure_pa += scenario.fans_pa * ((hour > 10) & (hour < 16))

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ..codes.required_air import updated_baselines
+from ..codes.updating import updated_baselines
 from ..gases import symbol
 from ..notes import Note, note
 from ..parameters import Conditions, MeasuredFactor, Parameters

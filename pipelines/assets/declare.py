@@ -18,7 +18,8 @@ from ..job import Job
 CAMPAIGNS = dg.DynamicPartitionsDefinition(name="campaign")
 # A check gives the rows that offend. It is named `check`, for the step's first table, or `table.check`.
 Check = Callable[[pl.DataFrame], pl.DataFrame]
-Made = Noted | tuple[list[pl.DataFrame], list[Note]]
+# One table, or several by name, of which those left out are empty.
+Made = Noted | tuple[dict[str, pl.DataFrame], list[Note]]
 
 
 def current_job(context: dg.AssetExecutionContext) -> Job:
@@ -70,13 +71,13 @@ def tables(
         def step(context: dg.AssetExecutionContext, **frames: pl.DataFrame) -> Iterator[Any]:
             progress.report(names[0].replace("_", " "))
             made = function(current_job(context), **frames)
-            results, notes = ([made.frame], made.notes) if isinstance(made, Noted) else made
-            results = [TABLES[name].conform(frame) for name, frame in zip(names, results, strict=True)]
-            for name, frame in zip(names, results, strict=True):
+            found, notes = ({names[0]: made.frame}, made.notes) if isinstance(made, Noted) else made
+            results = {name: TABLES[name].conform(found.get(name, pl.DataFrame())) for name in names}
+            for name, frame in results.items():
                 table = Noted(frame, notes if name == names[0] else [])
                 yield dg.Output(table, name, metadata=_metadata(name, table))
             for (table_name, name), check in placed.items():
-                yield _check_result(name, table_name, check(results[names.index(table_name)]))
+                yield _check_result(name, table_name, check(results[table_name]))
 
         with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
             return dg.multi_asset(

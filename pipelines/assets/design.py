@@ -1,28 +1,43 @@
-"""Design parameters to required air."""
+"""Design parameters to required air, and required air to the plant."""
 
 import polars as pl
 
-from ...analysis.codes import required_air as codes
+from ...analysis.codes import updating
+from ...analysis.codes.required_air import DESIGN_TABLES
 from ...analysis.notes import Noted, note
-from ..designing import design_tables, stored_parameters
+from ...analysis.ventilation.exposure import exposure_table
+from ...analysis.ventilation.plant import PLANT_TABLES
+from ..designing import Designer, stored_parameters
 from ..job import Job
 from .declare import Made, tables
 
 
-@tables("design")
-def code_factors(job: Job, parameters: pl.DataFrame) -> Noted:
-    return Noted(codes.code_factors(stored_parameters(parameters), job.campaign.design))
+@tables("design", "projections")
+def code_factors(job: Job, parameters: pl.DataFrame) -> Made:
+    own = Designer(job.file, job.campaign).tables
+    return updating.code_factors(stored_parameters(parameters), job.campaign.design, own), []
 
 
 @tables(
     "design",
-    "design_emissions",
-    "base_emissions",
-    checks={"design_value_is_sourced": lambda rows: rows.filter("design_value", pl.col("rests_on") != "")},
+    *DESIGN_TABLES[1:],
+    checks={
+        "design_value_is_sourced": lambda rows: rows.filter("design_value", pl.col("rests_on") != ""),
+        "code_checks.air_speed_within_limit": lambda rows: rows.filter(~pl.col("passed"), check="max_air_speed"),
+    },
 )
 def required_air(job: Job, parameters: pl.DataFrame) -> Made:
     if job.campaign.design is None:
         text = "No required air follows without a design. Add a [design] table with its year, speeds and traffic."
-        return [pl.DataFrame()] * 3, [note("missing", "design", text)]
-    made, _ = design_tables(job.file, job.campaign, None, stored_parameters(parameters))
-    return [made.required_air, made.design_emissions, made.base_emissions], made.notes
+        return {}, [note("missing", "design", text)]
+    return Designer(job.file, job.campaign, own=stored_parameters(parameters)).air()
+
+
+@tables("design", *PLANT_TABLES[1:], checks={"shaft_rules.layout_passes": lambda rows: rows.filter(~pl.col("passed"))})
+def fans(job: Job, required_air: pl.DataFrame, code_checks: pl.DataFrame) -> Made:
+    return Designer(job.file, job.campaign).plant(required_air, code_checks) if job.campaign.design else ({}, [])
+
+
+@tables("design")
+def exposure(job: Job, intervals: pl.DataFrame, traffic_flows: pl.DataFrame) -> Noted:
+    return exposure_table(intervals, traffic_flows, job.site, job.campaign.exposure)

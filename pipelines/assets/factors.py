@@ -5,7 +5,7 @@ import polars as pl
 from ...analysis.emissions.factors import FACTOR_TABLES, estimate_factors
 from ...analysis.emissions.updates import design_parameters
 from ...analysis.notes import Noted
-from ...reports.parameters_file import parameters_toml
+from ...reports.parameters_file import parameters_frame
 from ..job import Job
 from .declare import Check, Made, tables
 
@@ -29,8 +29,7 @@ def _failed(check: str) -> Check:
 def emission_factors(
     job: Job, minutes: pl.DataFrame, traffic_counts: pl.DataFrame, intervals: pl.DataFrame, traffic_flows: pl.DataFrame
 ) -> Made:
-    made, notes = estimate_factors(minutes, traffic_counts, intervals, traffic_flows, job.site)
-    return [made[name] for name in FACTOR_TABLES], notes
+    return estimate_factors(minutes, traffic_counts, intervals, traffic_flows, job.site)
 
 
 @tables("factors")
@@ -39,4 +38,4 @@ def parameters(job: Job, emission_factors: pl.DataFrame, balance: pl.DataFrame, 
     made, notes = design_parameters(
         campaign.name, campaign.simulated, emission_factors, balance, traffic_flows, job.site
     )
-    return Noted(pl.DataFrame([{"name": made.name, "origin": made.origin, "toml": parameters_toml(made)}]), notes)
+    return Noted(parameters_frame(made), notes)

@@ -68,7 +68,7 @@ def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.
     made = campaign_minutes(parts.log_minutes(job.store, readings, repeats, floors), job.site, job.campaign.no2)
     frame = TABLES["minutes"].conform(made.frame)
     flags = flag_table(frame, job.campaign.clock)
-    return [frame, flags.frame], made.notes + flags.notes
+    return {"minutes": frame, "flags": flags.frame}, made.notes + flags.notes
 
 
 @tables("measurements", checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})

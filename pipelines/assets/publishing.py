@@ -7,13 +7,13 @@ from ...warehouse.atomic import staged, sweep
 from ...warehouse.schemas import TABLES
 from ...warehouse.views import DATABASE, refresh_database
 from .. import progress
-from ..designing import is_simulated, stored_parameters
+from ..designing import Designer, stored_parameters
 from ..job import Job
 from ..outputs import output_files, protect_inputs, subject_of
 from .declare import CAMPAIGNS, current_job, tables
 
 
-@tables("report", after=("concentrations", "code_factors", "required_air", "quality"))
+@tables("report", after=("concentrations", "code_factors", "fans", "exposure"))
 def notes(job: Job) -> Noted:
     return Noted(job.store.notes())
 
@@ -30,10 +30,9 @@ def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     progress.report("report")
     job = current_job(context)
     frames = {name: job.store.read(name) for name, spec in TABLES.items() if spec.csv}
-    parameters = job.store.read("parameters")
-    simulated = is_simulated(job.file, job.campaign)
-    files = output_files(subject_of(job.campaign, frames, stored_parameters(parameters), simulated), "run")
-    files["parameters.toml"] = parameters["toml"][0].encode()
+    parameters = stored_parameters(job.store.read("parameters"))
+    simulated = Designer(job.file, job.campaign).simulated
+    files = output_files(subject_of(job.campaign, frames, parameters, simulated), "run", job.lang, job.export)
     protect_inputs(job.out, files, [job.file.parent / name for name in frames["sources"]["file"]])
     sweep(job.out)
     with staged({job.out / name: data for name, data in files.items()}):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .. import api
+from .. import api, design_api
 from . import terminal
 
 app = typer.Typer(
@@ -24,29 +24,114 @@ Warehouse = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: `w
 Parameters = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Measured factors, such as a run's parameters.toml.")
 ]
+Lang = Annotated[str, typer.Option(metavar="en|zh|ru", help="The report's language.")]
+Export = Annotated[
+    bool, typer.Option("--export", help="Also write the report as PDF, and each figure as SVG, PDF and PNG.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @app.command()
-def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")] = Path("tunnelef-demo")) -> None:
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")] = Path("tunnelef-demo"),
+    lang: Lang = "en",
+    export: Export = False,
+) -> None:
     """Write a simulated three-day campaign, then run it."""
     with terminal.showing_progress():
-        results = api.demo(out=out)
+        results = api.demo(out=out, lang=lang, export=export)
     terminal.summary(results)
 
 
 @app.command()
-def run(file: File, out: Out = None, warehouse: Warehouse = None) -> None:
+def run(file: File, out: Out = None, warehouse: Warehouse = None, lang: Lang = "en", export: Export = False) -> None:
     """Run a campaign from its logs to its report."""
     with terminal.showing_progress():
-        results = api.run(file, out=out, warehouse=warehouse)
+        results = api.run(file, out=out, warehouse=warehouse, lang=lang, export=export)
     terminal.summary(results)
 
 
 @app.command()
-def air(file: File, out: Out = None, parameters: Parameters = None) -> None:
+def air(file: File, out: Out = None, parameters: Parameters = None, lang: Lang = "en", export: Export = False) -> None:
     """Calculate the required air alone; no logs are needed."""
-    terminal.summary(api.air(file, out=out, parameters=parameters))
+    terminal.summary(design_api.air(file, out=out, parameters=parameters, lang=lang, export=export))
+
+
+@app.command()
+def ventilation(
+    file: File, out: Out = None, parameters: Parameters = None, lang: Lang = "en", export: Export = False
+) -> None:
+    """Calculate the required air, then the jet fans or the shafts."""
+    terminal.summary(design_api.ventilation(file, out=out, parameters=parameters, lang=lang, export=export))
+
+
+@app.command()
+def compare(
+    sets: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SET]...", help="Parameters files, results folders, or names in the warehouse."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR")] = Path("compare-results"),
+    warehouse: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="With no SET, all its campaigns are compared.")
+    ] = None,
+    save_as: Annotated[str | None, typer.Option(metavar="NAME", help="Keep the pooled set in the warehouse.")] = None,
+    year: int | None = None,
+    speed_kmh: float | None = None,
+    gradient_pct: float | None = None,
+    altitude_m: float | None = None,
+    lang: Lang = "en",
+    export: Export = False,
+) -> None:
+    """Set campaigns side by side at common conditions (by default the latest one's), and pool them."""
+    results = design_api.compare(
+        *sets or [],
+        out=out,
+        warehouse=warehouse,
+        save_as=save_as,
+        year=year,
+        speed_kmh=speed_kmh,
+        gradient_pct=gradient_pct,
+        altitude_m=altitude_m,
+        lang=lang,
+        export=export,
+    )
+    terminal.summary(results)
+
+
+@app.command()
+def tables(
+    code: Annotated[str, typer.Argument(help="Such as piarc-2019.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: CODE-tables.")] = None,
+) -> None:
+    """Write a design code's tables as CSV files, to fill in or correct."""
+    folder = design_api.tables(code, out=out)
+    print(f'Wrote {folder}. To use it, add under [design.codes.{code}]: tables = "{folder.as_posix()}"')
+
+
+@app.command("co-limit")
+def co_limit(
+    system: Annotated[str, typer.Option(metavar="transverse|supply|exhaust")],
+    length_m: Annotated[float, typer.Option()],
+    speed_kmh: Annotated[float, typer.Option()],
+    cohb_pct: Annotated[float, typer.Option(help="The COHb allowed at the exit.")],
+    neutral_point: Annotated[float, typer.Option(help="As a share of the length; may lie outside for supply.")] = 0.5,
+    peak_factor: Annotated[float, typer.Option(help="B of an exhaust system.")] = 3.0,
+    as_json: AsJson = False,
+) -> None:
+    """Solve for the CO limit that keeps a driver's blood COHb at a given level."""
+    found = design_api.co_limit(
+        system=system,
+        length_m=length_m,
+        speed_kmh=speed_kmh,
+        cohb_pct=cohb_pct,
+        neutral_point=neutral_point,
+        peak_factor=peak_factor,
+    )
+    if as_json:
+        print(json.dumps(found, indent=1))
+    else:
+        terminal.co_limit(found)
 
 
 @app.command()
@@ -120,7 +205,8 @@ def ui(
     out: Out = None,
     warehouse: Warehouse = None,
     port: int = 3000,
+    lang: Lang = "en",
 ) -> None:
     """Open the campaigns in Dagster's web interface, on this machine only."""
     print(f"Starting http://127.0.0.1:{port} (Ctrl+C stops it)", flush=True)
-    api.ui(*files or [], out=out, warehouse=warehouse, port=port)
+    api.ui(*files or [], out=out, warehouse=warehouse, port=port, lang=lang)

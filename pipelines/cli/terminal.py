@@ -18,7 +18,7 @@ from .. import progress
 if TYPE_CHECKING:
     import polars as pl
 
-    from ..api import Results
+    from ..results import Results
 
 MAX_ROWS = 200
 
@@ -93,3 +93,12 @@ def inspection(found: dict[str, Any]) -> None:
         for name, c in found["channels"].items()
     ]
     _table(None, ["column", "unit", "valid", "mean", "set aside", "codes recognised"], body)
+
+
+def co_limit(found: dict[str, Any]) -> None:
+    print(f"Limit, solved from the CFK equation: {found['limit_mg_m3']:.1f} mg/m3 ({found['limit_ppm']:.1f} ppm)")
+    print(f"Fitted formula of Ye and Zhang 2012: {found['fitted_mg_m3']:.1f} mg/m3")
+    if found["emergency_mg_m3"]:
+        print(f"Their emergency value: {found['emergency_mg_m3']:.1f} mg/m3")
+    for warning in found["warnings"]:
+        print(f"Warning: {warning}")

@@ -16,4 +16,6 @@ Builder = Callable[[Subject, Language], Section]
 REPORTS: dict[str, tuple[Builder, ...]] = {
     "run": (data_quality, concentrations, traffic_and_air, emission_factors, against_codes, required_air),
     "air": (required_air,),
+    "ventilation": (required_air,),
+    "compare": (),
 }

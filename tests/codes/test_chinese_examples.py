@@ -85,4 +85,7 @@ def test_yanglin_fall_in_required_air(yanglin, criterion, printed_pct):
 
 
 def test_yanglin_second_method_is_governed_by_no2(yanglin):
-    assert yanglin["required_air"].filter("design_value", basis="substituted")["criterion"].item() == "no2"
+    assert (
+        yanglin["required_air"].filter("design_value", code="jtg-2014", basis="substituted")["criterion"].item()
+        == "no2"
+    )

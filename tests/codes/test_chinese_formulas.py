@@ -5,8 +5,9 @@ import re
 import pytest
 from support import EXAMPLES, SHARED, needs_shared
 
-from tunnelef.analysis.codes import lookup
-from tunnelef.analysis.codes.required_air import evaluate_design, updated_baselines
+from tunnelef.analysis.codes.lookup import built_in
+from tunnelef.analysis.codes.required_air import evaluate_design
+from tunnelef.analysis.codes.updating import updated_baselines
 from tunnelef.analysis.design import Design
 from tunnelef.analysis.errors import InputError
 from tunnelef.analysis.parameters import Parameters
@@ -20,11 +21,11 @@ FLOW = {"car_gasoline": 900, "medium_truck_diesel": 360}
 
 def design(tunnel=None, parameters=None, code="jtj-1999", settings=None, **keys):
     case = Design(**{"year": 2020, "speeds_kmh": [60], "flow_veh_h": FLOW, "codes": {code: settings or {}}} | keys)
-    return evaluate_design(Tunnel(**TUNNEL | (tunnel or {})), case, parameters)
+    return evaluate_design(Tunnel(**TUNNEL | (tunnel or {})), case, parameters)[0]
 
 
 def air(criterion, tables=None, regime="normal", basis="code", **keys):
-    rows = (tables or design(**keys)).required_air
+    rows = (tables or design(**keys))["required_air"]
     return rows.filter(criterion=criterion, regime=regime, basis=basis)["air_m3_s"].item()
 
 
@@ -63,7 +64,7 @@ def test_jam_stands_where_it_needs_most_air():
 def test_floors():
     assert air("air_change") == pytest.approx(5 * 2000 * 60 / 3600)
     assert air("min_speed") == pytest.approx(2.5 * 60)
-    assert "min_speed" not in design(ventilation="transverse").required_air["criterion"]
+    assert "min_speed" not in design(ventilation="transverse")["required_air"]["criterion"]
 
 
 def test_passenger_car_units():
@@ -137,10 +138,35 @@ def test_tables_agree_with_the_jiangsu_drafts_copy(table, title):
     for speeds, *values in (line.split("\t") for line in lines if re.match(r"\d+(~\d+)?\t", line)):
         for speed in speeds.split("~"):
             copy |= {
-                (speed, str(g)): float(v)
+                (int(speed), g): float(v)
                 for g, v in zip(range(-4, 5), values, strict=False)
                 if re.fullmatch(r"[\d.]+", v)
             }
-    ours = {key: factor.value for key, factor in lookup.cells("jtj-1999", table).items()}
+    ours = {key: factor.value for key, factor in built_in("jtj-1999")[table].cells.items()}
     assert len(copy) > 50
-    assert {key for key in copy if copy[key] != ours[key]} <= {("70", "2")}
+    assert {key for key in copy if copy[key] != ours[key]} <= {(70, 2)}
+
+
+def test_pedestrians_and_a_low_class_road():
+    assert air("co", pedestrians=True, tunnel={"length_m": 1500}) == pytest.approx(0.01 * 1500 * 1260 / 3.6 / 125)
+    assert air("visibility", settings={"low_class_road": True}) == pytest.approx(1.5 * air("visibility"))
+
+
+def test_every_speed_step_and_each_year_with_its_own_traffic():
+    later = {"year": 2030, "flow_veh_h": {"medium_truck_diesel": 720}}
+    rows = design(speeds_kmh=[], design_speed_kmh=80, other_years=[later])["required_air"].filter(
+        criterion="visibility", regime="normal"
+    )
+    assert rows["speed_kmh"].to_list() == [80, 60, 40, 20] * 2
+    assert rows.filter(year=2030)["air_m3_s"].to_list() == pytest.approx(
+        (2 * rows.filter(year=2020)["air_m3_s"]).to_list()
+    )
+
+
+@pytest.mark.parametrize(
+    ("length_m", "two_way", "natural"),
+    [(1587, False, True), (1588, False, False), (476, True, True), (477, True, False)],
+)
+def test_mechanical_ventilation_by_3_2_1(length_m, two_way, natural):
+    checks = design({"length_m": length_m, "two_way": two_way})["code_checks"]
+    assert checks.filter(check="natural_ventilation")["passed"].item() is natural

@@ -1,0 +1,70 @@
+"""What must be said about a set of parameters before a design rests on it."""
+
+from ..design import Design
+from ..notes import Note, note
+from ..parameters import Conditions, Parameters
+from ..tunnel import Section, Tunnel
+from .updating import updated_baselines
+
+# Past these differences the codes' factors, not the measurement, set much of the result. The figures are ours.
+FAR = {"gradient_pct": 1.5, "altitude_m": 800.0, "speed_kmh": 20.0, "year": 10.0}
+
+
+def _mean_gradient_pct(profile: list[Section]) -> float:
+    return sum(s.length_m * s.gradient_pct for s in profile) / sum(s.length_m for s in profile)
+
+
+def _distance_notes(tunnel: Tunnel, design: Design, at: Conditions) -> list[Note]:
+    pairs = {
+        "gradient_pct": ([s.gradient_pct for s in tunnel.profile()], _mean_gradient_pct(at.profile())),
+        "altitude_m": ([tunnel.need("altitude_m")], at.altitude_m),
+        "speed_kmh": (design.speeds(), at.speed_kmh),
+        "year": ([case.year for case in design.cases()], at.year),
+    }
+    far = {
+        key: ([v for v in values if abs(v - measured) > FAR[key]], measured)
+        for key, (values, measured) in pairs.items()
+    }
+    listed = "; ".join(
+        f"{key} {', '.join(f'{v:g}' for v in values)} ({measured:.4g})"
+        for key, (values, measured) in far.items()
+        if values
+    )
+    text = (
+        "The design is far from the conditions measured (in brackets): {differences}. There the codes' "
+        "factors set much of the result."
+    )
+    return [note("warning", "design", text, differences=listed)] if listed else []
+
+
+def parameter_notes(tunnel: Tunnel, design: Design, parameters: Parameters | None) -> list[Note]:
+    if parameters is None or parameters.conditions is None or not parameters.factors:
+        text = "Required air is on the codes' own basis only. The measured bases need emission factors."
+        return [note("missing", "design", text)]
+    if lacking := parameters.conditions.lacking():
+        text = "The measured bases need these conditions of the measurement: {keys}."
+        return [note("missing", "design", text, keys=", ".join(lacking))]
+    notes = _distance_notes(tunnel, design, parameters.conditions)
+    if any(f.derived for p in ("no2", "nox") for f in parameters.factors.get(p, {}).values()):
+        notes.append(note("warning", "design", "The air for NO2 rests on NO2 derived from NO, not measured."))
+    if design.measured_value == "upper":
+        notes.append(note("info", "design", "The measured bases take each factor at the upper end of its interval."))
+        if any(
+            f.bound("high") == f.ef_g_per_km and f.ci_high is None
+            for own in parameters.factors.values()
+            for f in own.values()
+        ):
+            notes.append(
+                note(
+                    "warning",
+                    "design",
+                    "Some factors have no interval, so their estimate stands in for an upper bound.",
+                )
+            )
+    current = {(b.code, b.basis, b.pollutant, b.vehicle_class): b.baseline for b in updated_baselines(parameters)}
+    for stated in parameters.baselines:
+        value = current.get((stated.code, stated.basis, stated.pollutant, stated.vehicle_class))
+        if value is None or abs(value - stated.baseline) > 1e-3 * abs(value):
+            text = "The file's baselines do not follow from its factors. The factors were used: edit those."
+            notes.append(note("warning", "design", text))
+    return notes

@@ -1,0 +1,65 @@
+"""Every table as one workbook. Text is always written as text, so no cell can become a formula or a link."""
+
+import io
+from datetime import datetime
+
+import polars as pl
+import xlsxwriter
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
+
+from .language import Language
+from .sections.sheet import formulas
+from .subject import Subject
+
+# Past this a sheet is slow to write and to open; the CSV file beside it has every row.
+MAX_ROWS = 20_000
+# A fixed date keeps two runs on the same input byte for byte the same.
+_CREATED = datetime(2000, 1, 1)
+
+
+def _fill(sheet: Worksheet, frame: pl.DataFrame, first_row: int, bold: Format, dated: Format) -> None:
+    for column, series in enumerate(frame):
+        longest = series.head(200).cast(pl.String).str.len_chars().to_frame("n").select(pl.max("n")).item() or 0
+        sheet.set_column(
+            column, column, max(len(series.name) + 3, min(longest + 2, 60 if series.dtype == pl.String else 18))
+        )
+        sheet.write_string(first_row, column, series.name, bold)
+        writers = {pl.String: sheet.write_string, pl.Boolean: sheet.write_boolean, pl.Datetime: sheet.write_datetime}
+        write, look = (
+            writers.get(series.dtype.base_type(), sheet.write_number),
+            dated if series.dtype == pl.Datetime else None,
+        )  # pyright: ignore
+        for row, value in enumerate(series.to_list(), first_row + 1):
+            if value is not None:
+                write(row, column, value, look)
+    sheet.freeze_panes(first_row + 1, 0)
+    sheet.autofilter(first_row, 0, first_row + frame.height, frame.width - 1)
+
+
+def workbook_bytes(subject: Subject, about: dict[str, str], t: Language) -> bytes:
+    frames = {name: subject.local(name) for name in subject.tables if subject.has(name)}
+    if subject.has("calculation_sheet"):
+        frames["calculation_formulas"] = formulas(subject.tables["calculation_sheet"])
+        about = about | {"calculation_formulas": "The calculation sheet with one line for each term."}
+    if subject.has("notes"):
+        texts = [t.note(n["template"], n["values"]) for n in subject.rows("notes")]
+        frames["notes"] = frames["notes"].select("level", "topic", text=pl.Series(texts))
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        book.set_properties({"title": subject.name, "created": _CREATED})
+        bold, dated = book.add_format({"bold": True, "bottom": 1}), book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+        cut = t("The first {count} rows; the CSV file has them all.", count=MAX_ROWS)
+        remarks = [
+            t.phrase(about[name]) + (f" {cut}" if frame.height > MAX_ROWS else "") for name, frame in frames.items()
+        ]
+        contents = pl.DataFrame({"sheet": list(frames), "rows": [f.height for f in frames.values()], "about": remarks})
+        title = f"{subject.name}. " + t("Times are on the clock of {zone}.", zone=subject.timezone)
+        for name, frame in ({"contents": contents} | frames).items():
+            sheet, lines = book.add_worksheet(name), [title] if name == "contents" else []
+            if subject.simulated:
+                lines, frame = (lines and [*lines, t("SIMULATED DATA")]), frame.with_columns(simulated=True)
+            for row, line in enumerate(lines):
+                sheet.write_string(row, 0, line)
+            _fill(sheet, frame.head(MAX_ROWS), len(lines), bold, dated)
+    return buffer.getvalue()
