@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from .gases import POLLUTANTS
 from .model import Model, SettingError, require_known
 from .tunnel import Altitude, Gradient, Section, Speed
-from .vehicles import FLEET, VehicleType
+from .vehicles import FLEET, VehicleType, vehicle_classes
 
 PARAMETERS_FORMAT = 1
 
@@ -101,6 +101,16 @@ class Parameters(Model):
         if self.factors and self.conditions is None:
             raise SettingError("factors are given without their conditions", "Add a [conditions] table")
         return self
+
+    def fleet_g_per_km(self, pollutant: str) -> float | None:
+        """The fleet's factor as fitted, or else from the classes' and the traffic that was counted."""
+        own, flows = self.factors.get(pollutant, {}), self.conditions.flow_veh_h if self.conditions else {}
+        classes = vehicle_classes(flows, self.classes)
+        if FLEET in own or not classes or set(classes) - set(own) or not sum(flows.values()):
+            return own[FLEET].ef_g_per_km if FLEET in own else None
+        return sum(own[name].ef_g_per_km * flows[t] for name, types in classes.items() for t in types) / sum(
+            flows.values()
+        )
 
     def at_bound(self, side: str) -> Self:
         """The same set with every factor at the `low` or `high` end of its interval."""

@@ -11,7 +11,7 @@ from .terms import TERMS, UNITS
 
 LANGUAGES = ("en", "zh", "ru")
 # The gaps of a note that hold our own words. Any other may hold a user's, and is never translated.
-_TERM_GAPS = {"basis", "criterion", "status", "method", "channel", "pollutant", "reasons", "which", "flag"}
+_TERM_GAPS = {"basis", "criterion", "status", "method", "channel", "pollutant", "reasons", "which", "differences"}
 
 
 def catalogue(lang: str) -> dict[str, str]:
@@ -27,6 +27,7 @@ def catalogue(lang: str) -> dict[str, str]:
 class Language:
     def __init__(self, lang: str) -> None:
         self.lang, self._catalogue = lang, catalogue(lang)
+        self.space = "" if lang == "zh" else " "
 
     def __call__(self, template: str, **values: object) -> str:
         shown = {key: self.number(v) if isinstance(v, float) else v for key, v in values.items()}
@@ -49,7 +50,7 @@ class Language:
     def listed(self, items: list[str], strong: bool = False) -> str:
         return (("；" if strong else "、") if self.lang == "zh" else "; " if strong else ", ").join(items)
 
-    def number(self, value: float | None, digits: int = 3) -> str:
+    def number(self, value: float | None, digits: int = 3, trim: bool = False) -> str:
         """Three significant digits, never in exponent form and never rounded in the whole part.
 
         >>> Language("en").number(0.010049), Language("en").number(-1065.7), Language("en").number(80.0)
@@ -61,15 +62,23 @@ class Language:
         marks = {"-": "−"} | (
             {",": "\u202f", ".": ","} if self.lang == "ru" else {",": ""} if self.lang == "zh" else {}
         )
-        return f"{value:,.{places}f}".translate(str.maketrans(marks))
+        text = f"{value + 0.0:,.{places}f}"
+        return (text.rstrip("0").rstrip(".") if trim and places else text).translate(str.maketrans(marks))
+
+    def doubt(self, evidence: str) -> str:
+        """The mark that a result bears if it rests on a carried or an extrapolated factor."""
+        return {"carried": "†", "extrapolated": "‡"}.get(evidence, "")
 
     def part(self, label: str) -> str:
         """A term's label in the calculation sheet: a vehicle type with its gradient and speed, or a fixed phrase."""
         return self.phrase(label).replace("km/h", self.unit("km/h"))
 
     def source(self, text: str) -> str:
-        """A citation. Its names and clause numbers stay as they are."""
-        return re.sub(r"\b(table|figure|formula) (?=\S*\d)", lambda m: f"{self.phrase(m[1])} ", self.phrase(text))
+        """A citation, with our remarks on it translated. Names and clause numbers stay as they are."""
+        text = "".join(self._catalogue.get(piece, piece) for piece in re.split("([;:] )", text))
+        return re.sub(
+            r"\b(?:table|figure|formula|as quoted by|abstract|second-hand)\b", lambda m: self.phrase(m[0]), text
+        )
 
     def note(self, template: str, values_json: str) -> str:
         values = json.loads(values_json)
@@ -82,6 +91,10 @@ class Language:
                 )
             elif self.lang == "ru" and re.fullmatch(r"-?\d+\.\d+", value):
                 values[key] = value.replace(".", ",")
-            elif key == "unit":
+            if key == "unit":
                 values[key] = self.unit(value)
-        return self(template, **values)
+        # The result files keep to plain letters; the page can do better.
+        pretty = self._catalogue.get(template, template).replace("NO2", "NO₂").replace("mg/m3", "mg/m³")
+        return pretty.format_map(
+            {key: "NO₂" if value == "NO2" and key == "pollutant" else value for key, value in values.items()}
+        )

@@ -48,6 +48,7 @@ LOOKS = {
     "diesel": Look("#332288", "solid", "diamond", "/"),
     "electric": Look("#44AA99", "dot", "triangle-up", "."),
 }
+BASES = {"code": Look(GREY), "measured": Look(INK, pattern="/"), "substituted": Look("#bbbbbb", pattern=".")}
 _OTHERS = (
     Look("#88CCEE", "solid", "circle", ""),
     Look("#882255", "solid", "square", "/"),
@@ -82,7 +83,7 @@ def canvas(x_title: str, y_title: str, height: int = 340, dates: bool = False, f
         "exponentformat": "none",
     }
     stops = [
-        {"dtickrange": [None, 86399999], "value": "%H:%M<br>%Y-%m-%d"},
+        {"dtickrange": [None, 86399999], "value": "%H:%M<br>%m-%d"},
         {"dtickrange": [86400000, None], "value": "%Y-%m-%d"},
     ]
     dated = {"type": "date", "tickformatstops": stops, "hoverformat": "%Y-%m-%d %H:%M"} if dates else {}

@@ -5,12 +5,20 @@ from collections.abc import Iterator
 import polars as pl
 
 from ..analysis.gases import symbol
+from .language import Language
 
 Table = tuple[str, list[str], list[tuple]]
 
 
 def pollutant_label(pollutant: str, derived: bool) -> str:
     return symbol(pollutant) + (" (derived)" if derived else "")
+
+
+_short = Language("en").number
+
+
+def _range(row: dict) -> str:
+    return "" if row["ci_low"] is None else f"{_short(row['ci_low'])} to {_short(row['ci_high'])}".replace("−", "-")
 
 
 def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
@@ -36,7 +44,7 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
             for r in above
         ]
         yield "Above the limit", ["station", "pollutant", "hours", "peak", "limit"], body
-    fitted = [r for r in rows("emission_factors") if r["status"] == "ok" and r["pollutant"] != "no"]
+    fitted = [r for r in rows("emission_factors") if r["status"] == "ok" and r["pollutant"] not in ("no", "co2")]
     by_parcel = {(r["pollutant"], r["vehicle_class"]) for r in fitted if r["method"] == "parcel"}
     fitted = [r for r in fitted if r["method"] == "parcel" or (r["pollutant"], r["vehicle_class"]) not in by_parcel]
     if fitted:
@@ -44,13 +52,26 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
             (
                 pollutant_label(r["pollutant"], r["derived"]),
                 r["vehicle_class"],
-                f"{r['ef_g_per_km']:.3g}",
-                f"{r['ci_low']:.3g} to {r['ci_high']:.3g}",
+                _short(r["ef_g_per_km"]),
+                _range(r),
                 r["method"],
             )
             for r in fitted
         ]
         yield "Emission factors", ["pollutant", "class", "g/km", "95% interval", "method"], body
+    if pooled := rows("pooled_factors"):
+        body = [
+            (
+                pollutant_label(r["pollutant"], r["derived"]),
+                r["vehicle_class"],
+                _short(r["ef_g_per_km"]),
+                _range(r),
+                r["sets"],
+                r["evidence"],
+            )
+            for r in pooled
+        ]
+        yield "Pooled factors", ["pollutant", "class", "g/km", "95% interval", "sets", "evidence"], body
     if design := [r for r in rows("required_air") if r["design_value"]]:
         body = [
             (
@@ -65,3 +86,37 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
             for r in design
         ]
         yield "Required air", ["code", "basis", "year", "m3/s", "governed by", "km/h", "evidence"], body
+    if fans := [r for r in rows("fans") if r["design_value"]]:
+        body = [
+            (
+                r["code"],
+                r["basis"],
+                r["year"],
+                r["regime"],
+                f"{r['thrust_n']:.0f}",
+                *(("too fast", None) if r["too_fast"] else (r["fans_installed"], r["power_kw"])),
+                r["evidence"],
+            )
+            for r in fans
+        ]
+        yield "Jet fans", ["code", "basis", "year", "regime", "thrust N", "with reserve", "kW", "evidence"], body
+    if supply := rows("shaft_supply"):
+        verdicts = {True: "pass", False: "FAIL", None: "unknown"}
+        body = [
+            (
+                r["code"],
+                r["basis"],
+                r["speed_kmh"],
+                r["supply_m3_s"] and round(r["supply_m3_s"]),
+                round(r["demand_m3_s"]),
+                verdicts[r["passed"]],
+                r["evidence"],
+            )
+            for r in supply
+        ]
+        yield "Shafts", ["code", "basis", "km/h", "supply m3/s", "demand m3/s", "", "evidence"], body
+        yield (
+            "Layout",
+            ["clause", "rule", "value", ""],
+            [(r["clause"], r["rule"], r["value"], verdicts[r["passed"]]) for r in rows("shaft_rules")],
+        )

@@ -55,7 +55,7 @@ def reduction_factor(rate: Factor, years: float, *also: Factor) -> Factor:
         *(f.evidence for f in also if rate.value),
         *(["extrapolated"] if years < 0 and rate.value else []),
     ]
-    source = f"{rate.value:g}% a year for {years:g} years: {rate.source}"
+    source = f"(1 - {rate.value:g}%)^{years:g}: {rate.source}"
     return Factor("reduction", (1 - rate.value / 100) ** years, source, weakest(levels) if years else "printed")
 
 

@@ -37,6 +37,7 @@ def _fan_rows(
     brief = national_brief(brief) if isinstance(code, PointCode) and not by_sp298 else brief
     duct, own = Duct(brief.tunnel, plant.longitudinal, by_sp298), {"code": code.name, "year": brief.design.year}
     limits = checks.filter(check="max_air_speed", **own)["limit"].to_list() if checks.height else []
+    limits += [plant.fan.jet_speed_m_s] if plant.fan else []
     for demand in air.filter("governing", **own).iter_rows(named=True):
         if demand["regime"] == "fire" and brief.tunnel.lanes is None:
             notes.append(
@@ -47,7 +48,7 @@ def _fan_rows(
             continue
         traffic = platoons(brief, by_sp298, demand["regime"], demand["speed_kmh"], plant.longitudinal)
         row = demand | duct.balance(demand["air_m3_s"], traffic, plant.fan)
-        yield row | {"too_fast": row["air_speed_m_s"] > limits[0] if limits else None}
+        yield row | {"too_fast": row["air_speed_m_s"] > min(limits) if limits else None}
     if by_sp298 and plant.longitudinal.weather is None:
         text = (
             "{code} takes its natural draught from the weather. None is given, so it is left out: see "
@@ -104,7 +105,8 @@ def evaluate_plant(
         rows, notes = rows | found, notes + said
     tables = {name: pl.DataFrame(rows.get(name, []), infer_schema_length=None) for name in PLANT_TABLES}
     if tables["fans"].height:
-        most = pl.col("fans_exact" if plant.fan else "total_pa")
+        fans = tables["fans"]
+        most = pl.col("fans_exact").fill_null(float("inf")) if "fans_exact" in fans.columns else pl.col("total_pa")
         tables["fans"] = tables["fans"].with_columns(
             design_value=(pl.int_range(pl.len()) == most.arg_max()).over("code", "basis", "year")
         )

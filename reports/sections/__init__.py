@@ -1,4 +1,4 @@
-"""The report's sections. Each is a function of the subject and the language."""
+"""The report's sections. Each is a function of the subject and the language; one that does not apply gives none."""
 
 from collections.abc import Callable
 
@@ -6,16 +6,29 @@ from ..blocks import Section
 from ..language import Language
 from ..subject import Subject
 from .air import required_air
+from .budget import uncertainty
 from .comparison import against_codes
 from .concentrations import concentrations
 from .data import data_quality
+from .exposure import co_exposure
+from .fans import jet_fans
+from .findings import findings
 from .fit import emission_factors
+from .methods import methods
+from .sets import sets_side_by_side
+from .shafts import shaft_ventilation
+from .sheet import calculation_sheet
+from .site import tunnel_sketch
 from .traffic import traffic_and_air
+from .years import over_the_years
 
-Builder = Callable[[Subject, Language], Section]
+Builder = Callable[[Subject, Language], Section | None]
+_MEASURED = (data_quality, concentrations, traffic_and_air, emission_factors, uncertainty)
+_DESIGN = (against_codes, over_the_years, required_air)
+_PLANT = (jet_fans, shaft_ventilation, co_exposure)
 REPORTS: dict[str, tuple[Builder, ...]] = {
-    "run": (data_quality, concentrations, traffic_and_air, emission_factors, against_codes, required_air),
-    "air": (required_air,),
-    "ventilation": (required_air,),
-    "compare": (),
+    "run": (findings, tunnel_sketch, *_MEASURED, *_DESIGN, *_PLANT, calculation_sheet, methods),
+    "air": (findings, tunnel_sketch, *_DESIGN, calculation_sheet, methods),
+    "ventilation": (findings, tunnel_sketch, *_DESIGN, *_PLANT, calculation_sheet, methods),
+    "compare": (findings, sets_side_by_side, methods),
 }

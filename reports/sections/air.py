@@ -7,6 +7,8 @@ from ..blocks import Block, Figure, Section, Table, Text, notes_on
 from ..language import Language
 from ..style import GREY, INK, Look, canvas, label, level_line
 from ..subject import Subject
+from .fit import interval
+from .steps import checks_table, step_figures
 
 FLOORS = {"air_change": "dash", "min_speed": "dot", "fire": "dashdot"}
 CRITERIA = {
@@ -25,8 +27,9 @@ def criterion_name(subject: Subject, t: Language, criterion: str, basis: str) ->
     )
 
 
-def regime_name(t: Language, regime: str, speed_kmh: float) -> str:
-    return t.number(speed_kmh) if regime == "normal" else f"{t.term(regime)} ({t.number(speed_kmh)})"
+def regime_name(t: Language, regime: str, speed_kmh: float, unit: bool = False) -> str:
+    speed = t.number(speed_kmh, trim=True) + (f" {t.unit('km/h')}" if unit else "")
+    return speed if regime == "normal" else f"{t.term(regime)} ({speed})" if speed_kmh else t.term(regime)
 
 
 def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) -> Figure:
@@ -35,7 +38,16 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
     for criterion, look in CRITERIA.items():
         if (own := rows.filter(criterion=criterion)).height:
             x = [label(regime_name(t, *pair)) for pair in own.select("regime", "speed_kmh").iter_rows()]
+            ranges = {
+                "array": (own["air_high_m3_s"] - own["air_m3_s"]).to_list(),
+                "arrayminus": (own["air_m3_s"] - own["air_low_m3_s"]).to_list(),
+                "visible": bool(own["air_high_m3_s"].count()),
+                "color": INK,
+                "thickness": 1,
+                "width": 3,
+            }
             figure.add_bar(
+                error_y=ranges,
                 x=x,
                 y=own["air_m3_s"].to_list(),
                 name=label(criterion_name(subject, t, criterion, basis)),
@@ -48,7 +60,9 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
     doubtful = [t.term(level) for level in ("carried", "extrapolated") if rows["rests_on"].str.contains(level).any()]
     caption = t("{code}, {basis} basis, {year}.", code=code_named(code).title, basis=t.term(basis), year=year)
     if doubtful:
-        caption += " " + t("Some factors are {levels}.", levels=t.listed(doubtful))
+        caption += t.space + t("Some factors are {levels}.", levels=t.listed(doubtful))
+    if rows["air_high_m3_s"].count():
+        caption += t.space + t("Whiskers show the measured factors' total uncertainty.")
     return Figure(f"air-{code}-{basis}-{year}", caption, figure)
 
 
@@ -56,46 +70,50 @@ def _design_table(subject: Subject, t: Language) -> Table:
     air, body = subject.tables["required_air"], []
     for r in subject.rows("required_air", design_value=True):
         own = air.filter(code=r["code"], basis=r["basis"], year=r["year"])
-        top = own.filter(pl.col("criterion").is_in(list(CRITERIA))).sort("air_m3_s", descending=True).row(0, named=True)
-        floor = own.filter(criterion="air_change")["air_m3_s"]
+        top = (
+            own.filter(pl.col("criterion").is_in(list(CRITERIA)))
+            .sort("air_m3_s", descending=True, maintain_order=True)
+            .row(0, named=True)
+        )
         body.append(
             [
                 code_named(r["code"]).title,
                 t.term(r["basis"]),
                 str(r["year"]),
-                t.number(r["air_m3_s"]),
+                t.number(r["air_m3_s"]) + t.doubt(r["evidence"]),
                 criterion_name(subject, t, r["criterion"], r["basis"]),
-                t.term(r["evidence"]),
-                t.number(top["air_m3_s"]),
+                t.number(top["air_m3_s"]) + t.doubt(top["evidence"]),
+                interval(t, top["air_low_m3_s"], top["air_high_m3_s"]),
                 f"{criterion_name(subject, t, top['criterion'], r['basis'])}, "
-                f"{regime_name(t, top['regime'], top['speed_kmh'])} ({t.term(top['evidence'])})",
-                t.number(floor[0] if len(floor) else None),
+                f"{regime_name(t, top['regime'], top['speed_kmh'], unit=True)}",
+                t.number(own.filter(criterion="air_change")["air_m3_s"][0]),
             ]
         )
     headings = [
         t("Code"),
         t("Basis"),
         t("Year"),
-        t("Design air, m³/s"),
+        t("Design air"),
         t("Governed by"),
-        t("Evidence"),
-        t("Pollutants alone, m³/s"),
-        t("Worst pollutant, km/h"),
-        t("Air-change floor, m³/s"),
+        t("Pollutants alone"),
+        t("Their range"),
+        t("Worst pollutant"),
+        t("Air-change floor"),
     ]
-    return Table(t("The design value on each code and basis."), headings, body)
+    return Table(
+        t("The design value in m³/s on each code and basis. † rests on a carried factor, ‡ on an extrapolated one."),
+        headings,
+        body,
+    )
 
 
 def _full_table(subject: Subject, t: Language) -> Table:
     air, body = subject.tables["required_air"], []
     criteria = [c for c in (*CRITERIA, *FLOORS) if c in set(air["criterion"])]
-    marks = {"carried": "†", "extrapolated": "‡"}
     for (code, basis, year, regime, speed), rows in air.group_by(
         "code", "basis", "year", "regime", "speed_kmh", maintain_order=True
     ):
-        cells = {
-            r["criterion"]: t.number(r["air_m3_s"]) + marks.get(r["evidence"], "") for r in rows.iter_rows(named=True)
-        }
+        cells = {r["criterion"]: t.number(r["air_m3_s"]) + t.doubt(r["evidence"]) for r in rows.iter_rows(named=True)}
         governing = criterion_name(subject, t, rows.filter("governing")["criterion"][0], basis)
         body.append(
             [
@@ -121,7 +139,7 @@ def required_air(subject: Subject, t: Language) -> Section:
     if subject.has("required_air"):
         air = subject.tables["required_air"]
         last = air.filter(pl.col("year") == pl.max("year"))
-        top_m3_s = last.select(pl.max("air_m3_s")).item() or 1.0
+        top_m3_s = last.select(pl.coalesce("air_high_m3_s", "air_m3_s").max()).item() or 1.0
         bases = t(
             "The code basis uses the code's own emissions. The measured basis uses the measured factors, "
             "with the code's speed, gradient and altitude factors divided out first. The substituted basis "
@@ -133,5 +151,5 @@ def required_air(subject: Subject, t: Language) -> Section:
         blocks += [
             _figure(subject, t, rows, top_m3_s) for _, rows in last.group_by("code", "basis", maintain_order=True)
         ]
-        blocks.append(_full_table(subject, t))
+        blocks += [*step_figures(subject, t), _full_table(subject, t), *checks_table(subject, t)]
     return Section("air", t("Required air"), blocks + notes_on(subject, t, "design"))

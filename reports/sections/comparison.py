@@ -6,6 +6,7 @@ from ..blocks import Block, Figure, Section, Table, Text, needs
 from ..language import Language
 from ..style import INK, LOOKS, canvas, label
 from ..subject import Subject
+from .published import among_published
 
 
 def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, MeasuredFactor]) -> Figure:
@@ -35,7 +36,7 @@ def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, Mea
         )
     figure.update_xaxes(type="category")
     caption = t(
-        "{pollutant}: measured, with its 95% interval, and as each code expects it. Evidence is in the table.",
+        "{pollutant}: measured, with its 95% interval if known, and as each code expects it. Evidence is in the table.",
         pollutant=name,
     )
     return Figure(f"codes-{pollutant}", caption, figure)
@@ -80,9 +81,14 @@ def baselines_table(subject: Subject, t: Language) -> list[Block]:
     ]
 
 
-def against_codes(subject: Subject, t: Language) -> Section:
-    title, factors = (t("Measured factors against the codes"), subject.parameters.factors if subject.parameters else {})
+def against_codes(subject: Subject, t: Language) -> Section | None:
+    title, factors = (
+        t("Measured factors against the codes and other studies"),
+        subject.parameters.factors if subject.parameters else {},
+    )
     rows = [r for r in subject.rows("code_factors") if r["vehicle_class"] in factors.get(r["pollutant"], {})]
+    if not rows and "emission_factors" not in subject.tables:
+        return None
     if not rows:
         return Section(
             "codes",
@@ -94,26 +100,39 @@ def against_codes(subject: Subject, t: Language) -> Section:
                 )
             ),
         )
-    body = []
-    for r in rows:
-        own = factors[r["pollutant"]][r["vehicle_class"]]
-        ratio = r["ef_g_per_km"] / own.ef_g_per_km if own.ef_g_per_km else None
-        names = [t.pollutant(r["pollutant"], own.derived), t.term(r["vehicle_class"]), code_named(r["code"]).title]
+    codes, body = list(dict.fromkeys(r["code"] for r in rows)), []
+    for pollutant, name in dict.fromkeys((r["pollutant"], r["vehicle_class"]) for r in rows):
+        own = factors[pollutant][name]
+        cells = {
+            r["code"]: t.number(r["ef_g_per_km"]) + t.doubt(r["evidence"])
+            for r in rows
+            if (r["pollutant"], r["vehicle_class"]) == (pollutant, name)
+        }
         body.append(
-            [*names, t.number(own.ef_g_per_km), t.number(r["ef_g_per_km"]), t.number(ratio, 2), t.term(r["evidence"])]
+            [
+                t.pollutant(pollutant, own.derived),
+                t.term(name),
+                t.number(own.ef_g_per_km),
+                *(cells.get(code, "–") for code in codes),
+            ]
         )
-    headings = [
-        t("Pollutant"),
-        t("Class"),
-        t("Code"),
-        t("Measured, g/km"),
-        t("Code, g/km"),
-        t("Code ÷ measured"),
-        t("Evidence"),
-    ]
+    headings = [t("Pollutant"), t("Class"), t("Measured"), *(code_named(code).title for code in codes)]
     blocks: list[Block] = [
-        Text(t("Each code is evaluated for the campaign's own year, speed, gradient, altitude and vehicles.")),
+        Text(
+            t(
+                "Each code is evaluated for the campaign's own year, speed, gradient, altitude and vehicles. "
+                "Unless you supplied their tables, the Shanghai and PIARC values are second-hand points, "
+                "shown only where they apply."
+            )
+        ),
         *(_bars(subject, t, p, factors[p]) for p in dict.fromkeys(r["pollutant"] for r in rows)),
-        Table(t("Measured and code factors."), headings, sorted(body, key=lambda row: row[:2])),
+        Table(
+            t("Measured and code factors in g/km. † rests on a carried factor, ‡ on an extrapolated one."),
+            headings,
+            body,
+        ),
     ]
-    return Section("codes", title, blocks + baselines_table(subject, t))
+    parameters = subject.parameters
+    assert parameters and parameters.conditions
+    fleets = [(subject.name, parameters.conditions.year, p, parameters.fleet_g_per_km(p) or 0.0) for p in factors]
+    return Section("codes", title, blocks + baselines_table(subject, t) + among_published(t, fleets, subject.simulated))

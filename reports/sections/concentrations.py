@@ -68,7 +68,7 @@ def _figures(subject: Subject, t: Language, summary: pl.DataFrame, intervals: pl
             t("The {count} stations with the highest peaks are drawn; click the legend for others.", count=len(shown))
         )
     daily = t("{pollutant} through the day.", pollutant=name)
-    return Figure(f"series-{pollutant}", " ".join(caption), series, wide=True), Figure(
+    return Figure(f"series-{pollutant}", t.space.join(caption), series, wide=True), Figure(
         f"daily-{pollutant}", daily, cycle
     )
 

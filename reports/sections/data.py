@@ -77,6 +77,13 @@ def data_quality(subject: Subject, t: Language) -> Section:
         zone=subject.timezone,
         capture=float(subject.analysis.min_capture_pct),
     )
+    if subject.has("intervals"):
+        first, last = subject.local("intervals")["time"].sort().gather([0, -1])
+        method = (
+            t("The logs run from {first} to {last}.", first=f"{first:%Y-%m-%d}", last=f"{last:%Y-%m-%d}")
+            + t.space
+            + method
+        )
     headings = [t("Channel"), t("Read"), t("Used"), t("Set aside"), t("Reasons")]
     blocks: list[Block] = [Text(method), *([_coverage(subject, t)] if subject.has("intervals") else [])]
     blocks.append(Table(t("Every row read is either used or set aside."), headings, _balance(quality, ["channel"], t)))
@@ -89,4 +96,10 @@ def data_quality(subject: Subject, t: Language) -> Section:
                 folded=True,
             )
         )
+    if flags := subject.rows("flags"):
+        body = [[r["station"], t.term(r["channel"]), t.term(r["flag"]), t.number(r["minutes"] / 60)] for r in flags]
+        caption = t("Readings that a quality rule marks. None is deleted.")
+        blocks.append(Table(caption, [t("Station"), t("Channel"), t("Flag"), t("Hours")], body, folded=len(body) > 12))
+    elif subject.has("intervals"):
+        blocks.append(Text(t("No reading is out of range, stuck, a spike or on a reporting floor.")))
     return Section("data", title, blocks + notes_on(subject, t, "data"))

@@ -1,62 +1,78 @@
-"""The emission factors and the fit behind them."""
+"""The emission factors and the fits behind them."""
 
-import numpy as np
-import polars as pl
-
-from ..blocks import Block, Figure, Section, Table, notes_on
+from ..blocks import Block, Section, Table, notes_on
 from ..language import Language
-from ..style import GREY, INK, MAX_POINTS, canvas, label
 from ..subject import Subject
+from .diagnostics import fit_figures, fit_tables
 
 
 def interval(t: Language, low: float | None, high: float | None) -> str:
     return "–" if low is None or high is None else t("{low} to {high}", low=low, high=high)
 
 
-def agreement(
-    t: Language, fitted: pl.Series, observed: pl.Series, titles: tuple[str, str], name: str, caption: str
-) -> Figure:
-    """Observed against fitted. A long campaign is sampled evenly, with its worst points kept."""
-    x, y = fitted.to_numpy(), observed.to_numpy()
-    kept = np.union1d(np.arange(0, len(x), len(x) // MAX_POINTS + 1), np.argsort(-np.abs(y - x))[:20])
-    figure, ends = canvas(*titles, 300, from_zero=False), [float(x.min()), float(x.max())]
-    marker = {"color": INK, "size": 5, "opacity": 0.55 if len(kept) < 200 else 0.25}
-    figure.add_scatter(
-        x=x[kept].astype(np.float32), y=y[kept].astype(np.float32), mode="markers", marker=marker, showlegend=False
+def _factors(subject: Subject, t: Language, method: str) -> Table:
+    headings = [
+        t("Pollutant"),
+        t("Class"),
+        t("Factor, g/km"),
+        t("95% sampling interval"),
+        t("95% total interval"),
+        t("Non-negative fit"),
+        "VIF",
+        t("Status"),
+    ]
+    body = [
+        [
+            t.pollutant(r["pollutant"], r["derived"]),
+            t.term(r["vehicle_class"]),
+            t.number(r["ef_g_per_km"]),
+            interval(t, r["ci_low"], r["ci_high"]),
+            interval(t, r["total_low"], r["total_high"]),
+            t.number(r["ef_nonnegative_g_per_km"]),
+            t.number(r["vif"], 2),
+            t.phrase(r["status"]),
+        ]
+        for r in subject.rows("emission_factors", method=method)
+    ]
+    used = (
+        {f.method for own in subject.parameters.factors.values() for f in own.values()} if subject.parameters else set()
     )
-    figure.add_scatter(x=ends, y=ends, mode="lines", line={"color": GREY, "dash": "dash"}, name=label(t("perfect fit")))
-    return Figure(name, caption, figure)
-
-
-def _hourly_fits(subject: Subject, t: Language) -> list[Figure]:
-    figures, balance = [], subject.tables["balance"].drop_nulls("fitted_g_per_km")
-    shown = {"co", "no2", "pm25"} & set(balance["pollutant"]) or set(balance["pollutant"])
-    for (pollutant,), rows in balance.filter(pl.col("pollutant").is_in(shown)).group_by(
-        "pollutant", maintain_order=True
-    ):
-        name = t.pollutant(str(pollutant), rows["derived"][0])
-        titles = t("Fitted fleet factor, g/km"), t("Measured fleet factor, g/km")
-        caption = t("{pollutant}, hourly method: each interval's fleet factor against the regression.", pollutant=name)
-        figures.append(
-            agreement(t, rows["fitted_g_per_km"], rows["ef_g_per_km"], titles, f"fit-hourly-{pollutant}", caption)
-        )
-    return figures
+    caption = t(
+        "Emission factors per vehicle by the {method} method. VIF shows how far the classes' collinearity "
+        "inflates the variance.",
+        method=t.term(method),
+    )
+    return Table(caption, headings, body, folded=bool(used) and method not in used)
 
 
 def emission_factors(subject: Subject, t: Language) -> Section:
-    blocks: list[Block] = notes_on(subject, t, "factors")
-    if rows := subject.rows("emission_factors"):
-        headings = [t("Pollutant"), t("Class"), t("Method"), t("Factor, g/km"), t("95% interval"), t("Status")]
+    blocks: list[Block] = []
+    if subject.has("emission_factors"):
+        blocks += [
+            _factors(subject, t, "parcel"),
+            _factors(subject, t, "hourly"),
+            *fit_figures(subject, t),
+            *fit_tables(subject, t),
+        ]
+    if fuel := subject.rows("fuel_factors"):
         body = [
             [
                 t.pollutant(r["pollutant"], r["derived"]),
-                t.term(r["vehicle_class"]),
-                t.term(r["method"]),
-                t.number(r["ef_g_per_km"]),
+                t.number(r["ef_g_per_kg"]),
                 interval(t, r["ci_low"], r["ci_high"]),
-                t.phrase(r["status"]),
+                t.number(r["implied_fuel_g_per_km"]),
             ]
-            for r in rows
+            for r in fuel
         ]
-        blocks = [Table(t("Emission factors per vehicle."), headings, body), *_hourly_fits(subject, t), *blocks]
-    return Section("factors", t("Emission factors"), blocks)
+        caption = t(
+            "The carbon balance, which needs no air speed. The fuel use that it implies should be plausible "
+            "for the fleet."
+        )
+        blocks.append(
+            Table(
+                caption,
+                [t("Pollutant"), t("Factor, g/kg of fuel"), t("95% sampling interval"), t("Implied fuel use, g/km")],
+                body,
+            )
+        )
+    return Section("factors", t("Emission factors"), blocks + notes_on(subject, t, "factors"))

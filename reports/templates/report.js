@@ -1,3 +1,8 @@
+// Opened as report.html#print, the page lays itself out for paper before it draws.
+if (location.hash === "#print") {
+  document.body.classList.add("paper");
+  document.querySelectorAll("details").forEach((details) => { details.open = true; });
+}
 const plots = [...document.querySelectorAll("figure .plot")];
 const config = {
   responsive: true,

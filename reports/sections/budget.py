@@ -1,0 +1,48 @@
+"""What dominates the factors' uncertainty."""
+
+import polars as pl
+
+from ..blocks import Figure, Section, Text, needs
+from ..language import Language
+from ..style import canvas, label, looks
+from ..subject import Subject
+
+SOURCES = ("sampling", "air_speed", "sensor_gain", "no2_ratio", "area")
+
+
+def uncertainty(subject: Subject, t: Language) -> Section:
+    title, factors = t("Uncertainty budget"), subject.parameters.factors if subject.parameters else {}
+    used = [(f.method, p, name) for p, own in factors.items() for name, f in own.items() if p not in ("no", "co2")]
+    if not used or not subject.has("uncertainty_budget"):
+        return Section("budget", title, needs(t("This section needs emission factors.")))
+    chosen = pl.DataFrame(used, schema=["method", "pollutant", "vehicle_class"], orient="row")
+    rows = chosen.join(subject.tables["uncertainty_budget"], on=chosen.columns, maintain_order="left")
+    figure = canvas(t("Share of the total variance, %"), "", 130 + 24 * len(used))
+    for source, look in looks(SOURCES).items():
+        if own := rows.filter(source=source).to_dicts():
+            names = [label(f"{t.pollutant(r['pollutant'], r['derived'])}, {t.term(r['vehicle_class'])}") for r in own]
+            figure.add_bar(
+                y=names,
+                x=[r["variance_share_pct"] for r in own],
+                orientation="h",
+                marker=look.bar(),
+                name=label(t.term(source)),
+            )
+    figure.update_layout(
+        barmode="stack", xaxis={"range": [0, 100]}, yaxis={"type": "category", "autorange": "reversed", "dtick": 1}
+    )
+    stated = subject.uncertainty
+    assumed = t(
+        "The total interval adds to the sampling interval these 95% half-widths, which are assumptions "
+        "unless set from calibrations: air speed {air}%, cross-section {area}%, each sensor's gain {gain}%, "
+        "and the NO/NO₂ ratio {ratio}%.",
+        air=float(stated.air_speed_pct),
+        area=float(stated.area_pct),
+        gain=float(stated.sensor_gain_pct),
+        ratio=float(stated.no2_ratio_pct),
+    )
+    return Section(
+        "budget",
+        title,
+        [Text(assumed), Figure("budget", t("What each factor's uncertainty is made of."), figure, wide=True)],
+    )

@@ -1,0 +1,111 @@
+"""The pressure balance, and jet fans on the code's basis against the measured one."""
+
+import polars as pl
+
+from ...analysis.codes import code_named
+from ..blocks import Block, Figure, Section, Table, needs, notes_on
+from ..language import Language
+from ..style import BASES, INK, canvas, label, looks
+from ..subject import Subject
+from .air import regime_name
+
+PRESSURES = {
+    "friction": ["friction_pa"],
+    "portals": ["entry_pa", "exit_pa", "local_pa"],
+    "draught": ["wind_pa", "buoyancy_pa", "barometric_pa"],
+    "traffic": ["traffic_pa"],
+}
+
+
+def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption: str) -> Figure:
+    figure = canvas(t("Code"), axis, 300)
+    for own in design.partition_by("basis"):
+        titles, values = [label(code_named(code).title) for code in own["code"]], own[column].to_list()
+        texts = [
+            t.number(r[column]) + t.doubt(r["evidence"]) + "!" * bool(r["too_fast"]) for r in own.iter_rows(named=True)
+        ]
+        figure.add_bar(
+            x=titles,
+            y=values,
+            text=texts,
+            textposition="outside",
+            cliponaxis=False,
+            marker=BASES[own["basis"][0]].bar(),
+            name=label(t.term(own["basis"][0])),
+        )
+    figure.update_xaxes(type="category")
+    if design["too_fast"].any():
+        caption += t.space + t("! marks air too fast for one longitudinal section.")
+    return Figure(column.replace("_", "-"), caption, figure)
+
+
+def _pressures(t: Language, rows: pl.DataFrame) -> Figure:
+    figure = canvas(t("Pressure against the air, Pa"), "", 140 + 26 * rows.height)
+    names = [
+        label(
+            f"{code_named(r['code']).title}, {t.term(r['basis'])}, "
+            f"{regime_name(t, r['regime'], r['speed_kmh'], unit=True)}"
+        )
+        for r in rows.iter_rows(named=True)
+    ]
+    for (part, columns), look in zip(PRESSURES.items(), looks(PRESSURES).values(), strict=True):
+        figure.add_bar(
+            y=names,
+            x=rows.select(pl.sum_horizontal(columns)).to_series().to_list(),
+            orientation="h",
+            marker=look.bar(),
+            name=label(t.term(part)),
+        )
+    marker = {"color": "white", "symbol": "diamond", "size": 10, "line": {"color": INK, "width": 1.5}}
+    figure.add_scatter(y=names, x=rows["total_pa"].to_list(), mode="markers", marker=marker, name=label(t("total")))
+    figure.update_layout(barmode="relative", yaxis={"type": "category", "autorange": "reversed"})
+    return Figure(
+        "pressure",
+        t("The pressure balance in the case that needs most thrust. Traffic that pushes the air counts as negative."),
+        figure,
+        wide=True,
+    )
+
+
+def _table(t: Language, rows: pl.DataFrame, caption: str, folded: bool) -> Table:
+    numbers = {
+        "air_speed_m_s": t("Air speed, m/s"),
+        "free_air_speed_m_s": t("With no fans, m/s"),
+        "total_pa": t("Pressure, Pa"),
+        "thrust_n": t("Thrust, N"),
+        "fans_running": t("Fans running"),
+        "fans_installed": t("With reserve"),
+        "power_kw": t("Power, kW"),
+    }
+    numbers = {column: heading for column, heading in numbers.items() if rows[column].count()}
+    body = [
+        [
+            code_named(r["code"]).title,
+            t.term(r["basis"]) + t.doubt(r["evidence"]),
+            str(r["year"]),
+            regime_name(t, r["regime"], r["speed_kmh"]),
+            *(t.number(r[c]) for c in numbers),
+            t("too fast") if r["too_fast"] else "",
+        ]
+        for r in rows.iter_rows(named=True)
+    ]
+    return Table(caption, [t("Code"), t("Basis"), t("Year"), t("Speed, km/h"), *numbers.values(), ""], body, folded)
+
+
+def jet_fans(subject: Subject, t: Language) -> Section | None:
+    if subject.has("shaft_rules") or (subject.has("required_air") and not subject.has("fans")):
+        return None
+    if not subject.has("fans"):
+        return Section("fans", t("Jet fans"), needs(t("This section needs a design with longitudinal ventilation.")))
+    fans = subject.tables["fans"]
+    design = fans.filter("design_value")
+    last = design.filter(pl.col("year") == pl.max("year"))
+    blocks: list[Block] = [_table(t, design, t("The case that needs most thrust on each code and basis."), False)]
+    if last["fans_installed"].count() > 1:
+        blocks.append(
+            _by_basis(t, last, "fans_installed", t("Jet fans with reserve, number"), t("Jet fans by code and basis."))
+        )
+    if last["power_kw"].count() > 1:
+        blocks.append(_by_basis(t, last, "power_kw", t("Power, kW"), t("Power of the running fans.")))
+    blocks += [_pressures(t, last), _table(t, fans, t("Every traffic regime."), fans.height > 8)]
+    return Section("fans", t("Jet fans"), blocks + notes_on(subject, t, "fans"))

@@ -1,0 +1,79 @@
+"""Methods, assumptions, sources, input hashes and versions."""
+
+import platform
+from importlib.metadata import version
+
+from ..blocks import Block, Section, Table, Text
+from ..language import Language
+from ..subject import Subject
+
+PACKAGES = ("tunnelef", "polars", "statsmodels", "numpy", "scipy", "dagster", "duckdb", "plotly")
+MAX_FILES = 300
+
+
+def _methods(subject: Subject, t: Language) -> list[str]:
+    by_table = {
+        "balance": t(
+            "Hourly method (Chai et al. 2026, formulas 2 and 3): in each interval EF = Δc/Δx · v · A / N, "
+            "regressed on the classes' shares with no intercept. It assumes a steady state, and that "
+            "electric vehicles emit nothing unless they are a class."
+        ),
+        "parcel_residuals": t(
+            "Parcel method: the air is followed from one station to the other, and its rise is regressed on "
+            "the vehicles that passed it, with a sensor offset. The fit allows for autocorrelation; the "
+            "intervals come from leaving out blocks of hours in turn, and include the sensors' rounding."
+        ),
+        "intervals": t(
+            "Both methods assume well-mixed air, no air entering or leaving between the stations, and no "
+            "deposition. NOx is counted as NO₂. Particle mass and extinction are related by 4.7 m²/g."
+        ),
+        "required_air": t(
+            "Evidence: printed values are in a source that we hold; derived ones are recovered from "
+            "published results; the user's come from the input files or the measurement; carried ones come "
+            "from another code or edition and are unconfirmed; extrapolated ones lie beyond a table. A "
+            "result takes the weakest evidence in it."
+        ),
+        "fans": t(
+            "Fans follow JTJ 026.1-1999 clause 3.5 for the Chinese codes, and SP 298 clause 6.11 and annex Ж "
+            "for it. The critical velocity is that of SP 298 clause 6.12 for every code."
+        ),
+        "shaft_rules": t(
+            "Shafts follow annexes A to F of the Jiangsu draft. The natural wind's resistance is shared out "
+            "by length, and junction losses fade to zero with the shaft's flow."
+        ),
+        "pooled_factors": t(
+            "Sets are pooled by a random-effects mean (DerSimonian and Laird). If one has no interval, all "
+            "count equally."
+        ),
+    }
+    return [text for table, text in by_table.items() if subject.has(table)]
+
+
+def methods(subject: Subject, t: Language) -> Section:
+    sources = [
+        ["JTJ 026.1-1999", "公路隧道通风照明设计规范", t("text held; its altitude figures are missing")],
+        ["JTG/T D70/2-02-2014", "公路隧道通风设计细则", t("second-hand, through Chai et al. 2026")],
+        ["SP 298.1325800.2017", "Системы вентиляции тоннелей автодорожных. Правила проектирования", t("text held")],
+        ["DG/TJ 08-2033-2017; PIARC 2019", "道路隧道设计标准; PIARC", t("second-hand, through Chai et al. 2026")],
+        [t("Jiangsu draft"), "城市隧道竖井型自然通风设计与验收规范", t("text held")],
+        ["Chai et al. 2026", "特长隧道环境测试及通风设计参数研究, doi 10.20174/j.JUSE.2026.02.30", t("text held")],
+        [
+            "Ye and Zhang 2012",
+            "横向通风隧道正常运营 CO 浓度限值计算, doi 10.3969/j.issn.0253-374x.2012.10.018",
+            t("text held"),
+        ],
+    ]
+    files = [[r["file"], r["sha256"]] for r in {r["file"]: r for r in subject.rows("sources")}.values()]
+    caption = (
+        t("The input files.")
+        if len(files) <= MAX_FILES
+        else t("The first {count} input files; sources.csv has them all.", count=MAX_FILES)
+    )
+    versions = t.listed([f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in PACKAGES)])
+    blocks: list[Block] = [
+        *map(Text, _methods(subject, t)),
+        Table(t("The sources."), [t("Source"), t("Title"), t("How it is known")], sources),
+        Table(caption, [t("File"), "SHA-256"], files[:MAX_FILES], folded=len(files) > 20),
+        Text(t("Made with {versions}.", versions=versions)),
+    ]
+    return Section("methods", t("Methods and sources"), blocks)

@@ -1,0 +1,119 @@
+"""A naturally ventilated shaft tunnel: flows, pollutant profile, supply and layout."""
+
+import polars as pl
+
+from ...analysis.codes import code_named
+from ..blocks import Block, Figure, Section, Table, notes_on
+from ..language import Language
+from ..style import canvas, label, level_line, looks
+from ..subject import Subject
+from .air import criterion_name, regime_name
+from .steps import verdict
+
+
+def _along(t: Language, rows: pl.DataFrame, x: pl.Expr, y: str, axis: str, name: str, caption: str) -> Figure:
+    figure, by_speed = (
+        canvas(t("Distance from the entrance, m"), axis, 300),
+        rows.drop_nulls(y).partition_by("speed_kmh"),
+    )
+    for own, look in zip(by_speed, looks(str(i) for i in range(len(by_speed))).values(), strict=True):
+        speed = f"{t.number(own['speed_kmh'][0])} {t.unit('km/h')}"
+        figure.add_scatter(
+            x=own.select(x).to_series().to_numpy(),
+            y=own[y].to_numpy(),
+            mode="lines" if own.height > 1 else "markers",
+            line=look.line(),
+            name=label(speed),
+        )
+    return Figure(name, caption, figure)
+
+
+def _figures(subject: Subject, t: Language) -> list[Figure]:
+    flows, profile = (
+        subject.tables[name].filter(pl.col("year") == pl.max("year")) for name in ("shaft_flows", "shaft_profile")
+    )
+    middle = (pl.col("start_m") + pl.col("end_m")) / 2
+    figures = [
+        _along(
+            t, flows, middle, "air_speed_m_s", t("Air speed, m/s"), "shaft-air-speed", t("Air speed in each section.")
+        ),
+        _along(
+            t,
+            flows,
+            pl.col("end_m"),
+            "shaft_outflow_m3_s",
+            t("Shaft outflow, m³/s"),
+            "shaft-flows",
+            t("Flow in each shaft; negative where it draws fresh air in."),
+        ),
+    ]
+    for own in profile.filter(pl.col("basis") != "substituted").partition_by("code", "basis"):
+        code, basis = own["code"][0], own["basis"][0]
+        caption = t(
+            "The worst pollutant along the tunnel, with its emission spread evenly: {code}, {basis} basis.",
+            code=code_named(code).title,
+            basis=t.term(basis),
+        )
+        figures.append(
+            _along(
+                t,
+                own,
+                pl.col("position_m"),
+                "share_of_limit_pct",
+                t("Share of the limit, %"),
+                f"shaft-profile-{code}-{basis}",
+                caption,
+            )
+        )
+        level_line(figures[-1].figure, 100, t("limit"))
+        figures[-1].figure.update_yaxes(range=[0, min(500, 1.1 * max(100, *own["share_of_limit_pct"]))])
+    return figures
+
+
+def shaft_ventilation(subject: Subject, t: Language) -> Section | None:
+    if not subject.has("shaft_rules"):
+        return None
+    supply = [
+        [
+            code_named(r["code"]).title,
+            t.term(r["basis"]) + t.doubt(r["evidence"]),
+            str(r["year"]),
+            regime_name(t, r["regime"], r["speed_kmh"]),
+            *(t.number(r[column]) for column in ("supply_m3_s", "demand_m3_s")),
+            criterion_name(subject, t, r["criterion"], r["basis"]),
+            verdict(t, r["passed"]),
+            t.number(r["peak_share_of_limit_pct"]),
+        ]
+        for r in subject.rows("shaft_supply")
+    ]
+    rules = [
+        [
+            r["clause"],
+            t.term(r["rule"]),
+            *(t.number(r[c], trim=True) for c in ("value", "low", "high")),
+            t.unit(r["unit"]),
+            verdict(t, r["passed"]),
+        ]
+        for r in subject.rows("shaft_rules")
+    ]
+    headings = [
+        t("Code"),
+        t("Basis"),
+        t("Year"),
+        t("Speed, km/h"),
+        t("Supply, m³/s"),
+        t("Demand, m³/s"),
+        t("Governed by"),
+        t("Met"),
+        t("Peak, % of limit"),
+    ]
+    blocks: list[Block] = [
+        Table(t("Fresh air against the demand. In the jam only the vehicles' heat moves the air."), headings, supply),
+        *(_figures(subject, t) if subject.has("shaft_flows") else []),
+        Table(
+            t("The layout rules of the Jiangsu draft."),
+            [t("Clause"), t("Rule"), t("Value"), t("At least"), t("At most"), t("Unit"), t("Met")],
+            rules,
+        ),
+    ]
+    return Section("shafts", t("Natural ventilation through shafts"), blocks + notes_on(subject, t, "shafts"))

@@ -1,0 +1,111 @@
+"""Emissions over the years under each reduction rate, and month by month where they were monitored."""
+
+import polars as pl
+
+from ...analysis.codes import code_named
+from ...analysis.vehicles import FLEET
+from ..blocks import Block, Figure, Section, Table, needs
+from ..language import Language
+from ..style import INK, LOOKS, canvas, label, looks
+from ..subject import Subject
+from .fit import interval
+
+# The class that emits most of each pollutant, where classes go by fuel.
+SHOWN = {"co": "gasoline", "nox": "diesel", "pm25": "diesel", "pm10": "diesel", "extinction": "diesel"}
+
+
+def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
+    pollutant, name = rows["pollutant"][0], rows["vehicle_class"][0]
+    derived = bool(subject.parameters and subject.parameters.factors[pollutant][name].derived)
+    figure = canvas(t("Year"), f"{t.term(pollutant)}, {t.unit('g/km')}", 380, from_zero=False)
+    for own in rows.filter(line="code").partition_by("code"):
+        code = own["code"][0]
+        figure.add_scatter(
+            x=own["year"].to_list(),
+            y=own["ef_g_per_km"].to_list(),
+            mode="lines",
+            line=LOOKS[code].line(2),
+            name=label(code_named(code).title),
+        )
+    reference = "jtg-2014" if "jtg-2014" in rows["code"] else rows["code"][0]
+    lines = {
+        "measured_code_rate": ("solid", t("measured, at the code's rate")),
+        "measured_past_rate": ("dot", t("measured, at the past rate")),
+    }
+    for line, (dash, wording) in lines.items():
+        if (own := rows.filter(code=reference, line=line)).height:
+            marker = {"size": [8] + [0] * (own.height - 1), "color": INK, "opacity": 1}
+            figure.add_scatter(
+                x=own["year"].to_list(),
+                y=own["ef_g_per_km"].to_list(),
+                mode="lines+markers",
+                marker=marker,
+                line={"color": INK, "dash": dash, "width": 1.5},
+                name=label(wording),
+            )
+    figure.update_layout(yaxis={"type": "log", "dtick": "D2", "minorloglabels": "complete"}, xaxis={"tickformat": "d"})
+    caption = t(
+        "{pollutant}, {name}, at the measured conditions (log scale). The measured lines take their rates "
+        "from {code}. A past rate is no forecast, and some of the codes' factors are carried or extrapolated.",
+        pollutant=t.pollutant(pollutant, derived),
+        name=t.term(name),
+        code=code_named(reference).title,
+    )
+    return Figure(f"years-{pollutant}", caption, figure)
+
+
+def _monthly(t: Language, rows: pl.DataFrame) -> Figure:
+    name = t.pollutant(rows["pollutant"][0], rows["derived"][0])
+    figure = canvas(t("Month"), f"{name}, {t.unit('g/km')}", 300)
+    for vehicle_class, look in looks(rows["vehicle_class"]).items():
+        own = rows.filter(vehicle_class=vehicle_class)
+        errors = {"array": (own["ci_high"] - own["ef_g_per_km"]).to_list(), "thickness": 1}
+        figure.add_scatter(
+            x=own["month"].to_list(),
+            y=own["ef_g_per_km"].to_list(),
+            error_y=errors,
+            mode="lines+markers",
+            line=look.line(),
+            marker=look.marker(6),
+            name=label(t.term(vehicle_class)),
+        )
+    figure.update_xaxes(type="date", tickformat="%Y-%m")
+    caption = t(
+        "{pollutant} month by month, {method} method, with 95% intervals.",
+        pollutant=name,
+        method=t.term(rows["method"][0]),
+    )
+    return Figure(f"monthly-{rows['pollutant'][0]}", caption, figure)
+
+
+def over_the_years(subject: Subject, t: Language) -> Section | None:
+    blocks: list[Block] = []
+    for rows in subject.tables["projections"].partition_by("pollutant") if subject.has("projections") else ():
+        classes = set(rows["vehicle_class"])
+        name = next((c for c in (SHOWN.get(rows["pollutant"][0]), FLEET) if c in classes), min(classes))
+        blocks.append(_projection(subject, t, rows.filter(vehicle_class=name)))
+    if subject.has("monthly_factors"):
+        monthly = (
+            subject.tables["monthly_factors"]
+            .drop_nulls("ef_g_per_km")
+            .filter(pl.col("pollutant").is_in(["co", "no2", "pm25"]))
+        )
+        blocks += [_monthly(t, rows.filter(method=max(rows["method"]))) for rows in monthly.partition_by("pollutant")]
+    if trends := subject.rows("factor_trends"):
+        body = [
+            [
+                t.pollutant(r["pollutant"], r["derived"]),
+                t.term(r["vehicle_class"]),
+                t.term(r["method"]),
+                t.number(r["annual_reduction_pct"]),
+                interval(t, r["ci_low"], r["ci_high"]),
+            ]
+            for r in trends
+        ]
+        headings = [t("Pollutant"), t("Class"), t("Method"), t("Reduction, % a year"), t("95% interval")]
+        blocks.append(
+            Table(t("The trend of the monthly factors. Under two years it also holds the seasons."), headings, body)
+        )
+    if not blocks and "emission_factors" not in subject.tables:
+        return None
+    return Section("years", t("Emissions over the years"), blocks or needs(t("This section needs emission factors.")))
