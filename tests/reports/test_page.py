@@ -1,0 +1,109 @@
+"""The report in a real browser, and the files beside it."""
+
+import re
+import zipfile
+
+import numpy as np
+import polars as pl
+import pytest
+from support import DESIGN, EXAMPLES, edit, read_csv, stamps, steady_campaign
+
+import tunnelef.pipelines as tunnelef
+from tunnelef.reports.style import MAX_POINTS, series_xy
+
+DRAWN = """plots => plots.map(p => [p.parentElement.id, p.querySelectorAll(
+  '.scatterlayer .js-line, .scatterlayer .point, .barlayer .point, .heatmaplayer image').length])"""
+TITLES = (
+    "plots => plots.flatMap(p => [p.layout.xaxis, p.layout.yaxis].filter(a => !['category', "
+    "'date'].includes(a.type)).map(a => a.title.text))"
+)
+
+
+def opened(page, results):
+    """Open the report, and check that every figure is drawn with no error and no request."""
+    complaints, requests, address = [], [], (results.out / "report.html").resolve().as_uri()
+    page.on("console", lambda message: complaints.append(message.text) if message.type == "error" else None)
+    page.on("pageerror", lambda error: complaints.append(str(error)))
+    page.on(
+        "request", lambda request: None if request.url.startswith(("data:", "blob:")) else requests.append(request.url)
+    )
+    page.goto(address)
+    page.wait_for_selector("body[data-drawn]", timeout=120_000)
+    marks = page.eval_on_selector_all("figure .plot", DRAWN)
+    assert (complaints, requests) == ([], [address])
+    assert marks and [name for name, count in marks if not count] == [] and len(dict(marks)) == len(marks)
+    return dict(marks)
+
+
+def test_demo_report(page, demo):
+    figures = opened(page, demo)
+    wanted = (
+        "tunnel coverage series-no2 daily-co traffic air-speed fit-parcel-co fit-hourly-co budget codes-co "
+        "published-co years-co steps-jtg-2014 pressure"
+    )
+    assert {f"figure-{name}" for name in wanted.split()} <= set(figures)
+    assert {title for title in page.eval_on_selector_all("figure .plot", TITLES) if ", " not in title} == {"Year"}
+    assert "NO₂ (derived) exceeded its limit" in page.inner_text("#findings")
+    assert (demo.out / "report.html").stat().st_size < 8e6
+
+
+def test_dongao_report_on_a_phone(page, dongao):
+    page.set_viewport_size({"width": 380, "height": 800})
+    opened(page, dongao)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert "needs emission factors" in page.inner_text("#budget")
+
+
+@pytest.mark.parametrize(
+    ("example", "lang", "figure"),
+    [("sp298-annex-i", "ru", "pressure"), ("shaft-tunnel", "zh", "shaft-flows"), ("cohb-limit", "ru", "limit-cohb")],
+)
+def test_ventilation_reports_in_other_languages(page, tmp_path, example, lang, figure):
+    assert f"figure-{figure}" in opened(
+        page, tunnelef.ventilation(EXAMPLES / f"{example}.toml", out=tmp_path, lang=lang)
+    )
+    assert not re.findall(r"\b(?:the|with|from|is)\b", page.inner_text("main"))
+
+
+def test_compare_report(page, demo, tmp_path):
+    assert "figure-sets-co" in opened(
+        page, tunnelef.compare(demo.out, EXAMPLES / "yanglin-parameters.toml", out=tmp_path)
+    )
+
+
+def test_users_names_stay_text_everywhere(page, tmp_path):
+    name = "=1+1 <b>x</b></script><img src=x onerror=alert(1)> {y} $a$"
+    file = steady_campaign(
+        tmp_path, DESIGN + f'[analysis.classes]\n"{name}" = ["car_gasoline"]\nheavy = ["heavy_truck_diesel"]\n'
+    )
+    for old in ('"steady"', '"A"', "\nA"):
+        edit(file, old, f'{old[0].strip(chr(34))}"{name}"')
+    results = tunnelef.run(file)
+    opened(page, results)
+    assert page.inner_text("h1") == name and not page.query_selector("main img")
+    for figure in ("series-co", "traffic"):
+        assert name in page.locator(f"#figure-{figure} .legendtext").all_text_contents()
+    assert read_csv(results.out / "concentrations.csv")[0]["station"] == f"'{name}"
+    with zipfile.ZipFile(results.out / "results.xlsx") as book:
+        assert not any(b"<f>" in book.read(part) for part in book.namelist())
+    assert name in pl.read_excel(results.out / "results.xlsx", sheet_name="concentrations")["station"]
+
+
+def test_the_workbook_holds_every_table(demo):
+    sheets = pl.read_excel(demo.out / "results.xlsx", sheet_id=0)
+    assert set(sheets) == {
+        "contents",
+        "calculation_formulas",
+        *(name for name, frame in demo.tables.items() if frame.height),
+    }
+    assert sheets["required_air"]["air_m3_s"].to_list() == pytest.approx(
+        demo.tables["required_air"]["air_m3_s"].to_list()
+    )
+
+
+def test_a_thinned_year_keeps_its_peaks_and_gaps():
+    values = np.random.default_rng(1).random(8760)
+    values[[17, 4001]] = 9.0, -3.0
+    kept = np.r_[0:5000, 5300:8760]
+    drawn = series_xy(pl.Series(stamps(8760, 3600)).gather(kept), pl.Series(values[kept]), 3600)["y"]
+    assert len(drawn) <= MAX_POINTS + 1 and (np.nanmax(drawn), np.nanmin(drawn), np.isnan(drawn).sum()) == (9, -3, 1)
