@@ -12,6 +12,8 @@ MIN_SHIFT_MIN = 2
 MIN_GAIN = 0.15
 # Past this share unexplained, the traffic does not tell the time.
 MAX_MISFIT = 0.8
+# In air that stalls or turns, so that fewer minutes than this have a parcel, the traffic tells a false time.
+MIN_TRACED_SHARE = 0.8
 GROSS_SHIFT_MIN = 30
 _BAND_MIN = (5, 61)
 
@@ -57,12 +59,12 @@ def _best_shift(misfit: Callable[[int], float]) -> tuple[int, float]:
 def clock_shifts(parcels: Parcels, pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> tuple[int, int, int]:
     """The minutes to add to the clocks of A, of B and of the counter; `pairs` holds each pollutant at A and at B.
 
-    Each station is timed against the traffic. If both are out alike, the counter is. Counts too coarse for
-    that leave only the two stations to set against each other, which shows a gross error and no finer one.
+    Each station is timed against the traffic. If both are out alike, the counter is. Coarse counts or
+    unsteady air leave only the two stations to set against each other, which shows a gross error and no finer one.
     """
     pairs, sign = list(pairs), 1 if parcels.sign.sum() >= 0 else -1
     own, length = parcels.sign == sign, len(pairs[0][0])
-    if length <= _BAND_MIN[1] + MAX_SHIFT_MIN:
+    if length <= _BAND_MIN[1] + MAX_SHIFT_MIN or not own.any():
         return 0, 0, 0
 
     def on_grid(values: np.ndarray) -> np.ndarray:
@@ -80,7 +82,8 @@ def clock_shifts(parcels: Parcels, pairs: Iterable[tuple[np.ndarray, np.ndarray]
 
     down, down_misfit = against(downs, [np.column_stack([earlier, between])] * len(pairs))
     up, up_misfit = against(ups, [earlier] * len(pairs))
-    if down_misfit > MAX_MISFIT:
+    logged = np.isfinite(pairs[0][0] + pairs[0][1])[parcels.arrival.min() : parcels.arrival.max()].sum()
+    if down_misfit > MAX_MISFIT or own.sum() < MIN_TRACED_SHARE * logged:
         up, down = 0, against(downs, [series[:, None] for series in ups])[0]
         down *= abs(down) >= GROSS_SHIFT_MIN
     elif down and (up_misfit > MAX_MISFIT or abs(up - down) < MIN_SHIFT_MIN):
