@@ -1,25 +1,29 @@
 """The files that a campaign reads, with their hashes."""
 
 import hashlib
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
 
 from ..analysis.errors import InputError
+from ..analysis.notes import Noted, note
 from .campaign import Campaign, matching_files
 from .code_tables import table_files
 from .layout.grid import check_size
-from .limits import MIB
+from .limits import MAX_FILE_BYTES, MIB
+
+SETTLE_S = 120
 
 
-def fingerprint(path: Path) -> tuple[str, int]:
+def fingerprint(path: Path, first_bytes: int = MAX_FILE_BYTES) -> tuple[str, int]:
     """A file's SHA-256, and the number of bytes that went into it."""
     digest, size = hashlib.sha256(), 0
     try:
         check_size(str(path), path.stat().st_size)
         with path.open("rb") as file:
-            while data := file.read(MIB):
+            while data := file.read(min(MIB, first_bytes - size)):
                 digest.update(data)
                 size += len(data)
     except OSError as error:
@@ -53,8 +57,32 @@ def fingerprinted(folder: Path, listed: list[tuple[str, str]], name_only: str = 
     return pl.DataFrame(rows, schema=["block", "file", "sha256", "size_bytes"], orient="row")
 
 
-def list_sources(campaign_file: Path, campaign: Campaign) -> pl.DataFrame:
-    logs = [
+def _log_sources(campaign_file: Path, campaign: Campaign) -> list[tuple[str, str]]:
+    return [
         (key, name) for key, block in campaign.blocks().items() for name in matching_files(campaign_file, key, block)
     ]
-    return fingerprinted(campaign_file.parent, design_sources(campaign_file, campaign) + logs)
+
+
+def list_sources(campaign_file: Path, campaign: Campaign) -> pl.DataFrame:
+    listed = design_sources(campaign_file, campaign) + _log_sources(campaign_file, campaign)
+    return fingerprinted(campaign_file.parent, listed)
+
+
+def is_being_written(path: Path) -> bool:
+    return abs(time.time() - path.stat().st_mtime) < SETTLE_S
+
+
+def settled_sources(campaign_file: Path, campaign: Campaign, before: pl.DataFrame) -> Noted:
+    """The sources without what is still being written. A file that has only grown is kept as far as it was read."""
+    folder, logs = campaign_file.parent, _log_sources(campaign_file, campaign)
+    busy = [(key, name) for key, name in logs if is_being_written(folder / name)]
+    listed = design_sources(campaign_file, campaign) + [source for source in logs if source not in busy]
+    grown = [
+        (key, name, sha256, size)
+        for key, name, sha256, size in before.iter_rows()
+        if (key, name) in busy and fingerprint(folder / name, size) == (sha256, size)
+    ]
+    frame = fingerprinted(folder, listed)
+    text = "These files were still being written, and what is new in them waits for the next run: {files}."
+    notes = [note("warning", "data", text, files=", ".join(name for _, name in busy))] if busy else []
+    return Noted(pl.concat([frame, pl.DataFrame(grown, schema=frame.schema, orient="row")]), notes)

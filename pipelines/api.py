@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,30 +11,6 @@ from .results import PathLike, Results
 
 if TYPE_CHECKING:
     import polars as pl
-
-    from .job import Job
-
-
-def _jobs(
-    files: Sequence[PathLike], out: PathLike | None, warehouse: PathLike | None, lang: str, export: bool
-) -> list[Job]:
-    """Several campaigns share the first one's warehouse, and each takes its own folder under `out`."""
-    from ..reports.export import find_browser
-    from ..reports.language import catalogue
-    from .job import Job, default_out
-
-    catalogue(lang)
-    if export:
-        find_browser()
-    paths = [Path(file) for file in files]
-    folder = Path(warehouse) if warehouse else Path(out or default_out(paths[0])) / "warehouse"
-    jobs: dict[str, Job] = {}
-    for path in paths:
-        job = Job(path, Path(out or default_out(path)), folder, lang, export)
-        if (name := job.campaign.name) in jobs:
-            raise InputError(f"{path}, name", f"{jobs[name].file} is also called {name!r}", "Give each its own name")
-        jobs[name] = replace(job, out=job.out / job.store.folder.name) if out and len(paths) > 1 else job
-    return list(jobs.values())
 
 
 def run(
@@ -50,15 +25,27 @@ def run(
 
     `out` defaults to `<file>-results` beside the file, and `warehouse` to `warehouse` inside `out`.
     """
-    (job,) = _jobs([file], out, warehouse, lang, export)
-    if not job.campaign.blocks() and job.campaign.design is None:
-        raise InputError(str(file), "names no logs, traffic or design", "Add a [[logs]] or [design] table")
-    from ..warehouse.schemas import TABLES
-    from .execution import materialise
+    (outcome,) = run_all(file, out=out, warehouse=warehouse, lang=lang, export=export)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
 
-    materialise(job)
-    frames = {name: job.store.published(name) for name, spec in TABLES.items() if spec.csv}
-    return Results(job.campaign.name, job.out, job.store.manifest()["simulated"], frames)
+
+def run_all(
+    *files: PathLike,
+    out: PathLike | None = None,
+    warehouse: PathLike | None = None,
+    scheduler: str | None = None,
+    lang: str = "en",
+    export: bool = False,
+) -> list[Results | InputError]:
+    """Run campaigns into one warehouse, here or on the Dask cluster at `scheduler`.
+
+    Each file gives its results, or the error that stopped it alone.
+    """
+    from .running import plan, run_planned
+
+    return run_planned(list(plan(files, out, warehouse, lang, export)), scheduler) if files else []
 
 
 def demo(*, out: PathLike = "tunnelef-demo", lang: str = "en", export: bool = False) -> Results:
@@ -107,7 +94,12 @@ def ui(
 ) -> None:
     """Serve Dagster's web interface for the campaign files on 127.0.0.1, until interrupted."""
     default = next((p for p in ("campaign.toml", "tunnelef-demo/campaign.toml") if Path(p).exists()), "campaign.toml")
-    jobs = _jobs(files or [default], out, warehouse, lang, False)
+    from .running import plan
     from .server import serve
 
+    jobs = []
+    for job in plan(files or [default], out, warehouse, lang, False):
+        if isinstance(job, InputError):
+            raise job
+        jobs.append(job)
     serve(jobs, port)

@@ -7,6 +7,7 @@ import dagster as dg
 
 from .assets import design, factors, measurements, publishing
 from .resources import TableIO, Workspace
+from .watching import file_sensor
 
 WORKSPACE_VARIABLE = "TUNNELEF_WORKSPACE"
 JOB = "campaign"
@@ -16,6 +17,7 @@ def definitions(workspace: Workspace) -> dg.Definitions:
     return dg.Definitions(
         assets=dg.load_assets_from_modules([measurements, factors, design, publishing]),
         jobs=[dg.define_asset_job(JOB, description="From a campaign's files to its report.")],
+        sensors=[file_sensor(JOB)],
         resources={"workspace": workspace, "io_manager": TableIO(workspace=workspace)},
         # A step takes less time than starting a process for it.
         executor=dg.in_process_executor,

@@ -8,7 +8,7 @@ from .definitions import JOB, definitions
 from .job import Job
 from .resources import Workspace
 
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def materialise(job: Job) -> None:
@@ -21,7 +21,7 @@ def materialise(job: Job) -> None:
     ):
         instance.add_dynamic_partitions(CAMPAIGNS.name or "", [name])
         try:
-            definitions(workspace).resolve_job_def(JOB).execute_in_process(_QUIET, instance, partition_key=name)
+            definitions(workspace).resolve_job_def(JOB).execute_in_process(QUIET, instance, partition_key=name)
         except BaseException:
             store.discard_draft()
             raise

@@ -21,6 +21,7 @@ class Job:
     warehouse_folder: Path
     lang: str = "en"
     export: bool = False
+    settled_only: bool = False
 
     @cached_property
     def campaign(self) -> Campaign:

@@ -13,7 +13,7 @@ from ..ingest.campaign import Campaign
 from ..reports.csv_files import csv_bytes
 from ..reports.export import exported_files
 from ..reports.language import Language
-from ..reports.page import report_html
+from ..reports.page import localise_figures, report_html
 from ..reports.parameters_file import parameters_toml
 from ..reports.sections import REPORTS
 from ..reports.subject import Subject
@@ -43,6 +43,7 @@ def output_files(subject: Subject, command: str, lang: str, export: bool) -> dic
     """Every table gets its file even when empty, so that none is left over from an earlier run."""
     t = Language(lang)
     sections = [section for build in REPORTS[command] if (section := build(subject, t))]
+    localise_figures(sections, t)
     html = report_html(subject, sections, t)
     files = {
         f"{name}.csv": csv_bytes(frame, subject.timezone, subject.simulated) for name, frame in subject.tables.items()

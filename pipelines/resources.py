@@ -21,7 +21,7 @@ class Workspace(dg.ConfigurableResource):
     warehouse: str
     lang: str = "en"
     export: bool = False
-    # Set when whoever starts the run holds the campaign's lock until it ends.
+    # Set when whoever starts the run holds the campaign's lock until it ends, and then refreshes the views.
     lock_held: bool = False
 
     @classmethod

@@ -5,6 +5,7 @@ import math
 import re
 import tomllib
 from importlib.resources import files
+from typing import Any
 
 from ..analysis.errors import InputError
 from .terms import TERMS, UNITS
@@ -31,7 +32,14 @@ class Language:
 
     def __call__(self, template: str, **values: object) -> str:
         shown = {key: self.number(v) if isinstance(v, float) else v for key, v in values.items()}
-        return self._catalogue.get(template, template).format_map(shown)
+        return self._filled(self._catalogue.get(template, template), shown)
+
+    def _filled(self, template: str, values: dict[str, Any]) -> str:
+        """A sentence that opens with one of our words gets a capital. Chinese sets a space only beside Latin text."""
+        text = re.sub(r"(?<=[一-鿿]) (?=\{)|(?<=\}) (?=[一-鿿])", "\0", template).format_map(values)
+        text = re.sub(r"(?<=[一-鿿])\0(?=[一-鿿])", "", text).replace("\0", " ")
+        is_sentence = template.startswith(("{pollutant}", "{channel}")) and template.endswith(".")
+        return text[0].upper() + text[1:] if is_sentence else text
 
     def term(self, key: str) -> str:
         """One of our words, translated; a user's class or station name, as it is."""
@@ -95,6 +103,6 @@ class Language:
                 values[key] = self.unit(value)
         # The result files keep to plain letters; the page can do better.
         pretty = self._catalogue.get(template, template).replace("NO2", "NO₂").replace("mg/m3", "mg/m³")
-        return pretty.format_map(
-            {key: "NO₂" if value == "NO2" and key == "pollutant" else value for key, value in values.items()}
+        return self._filled(
+            pretty, {key: "NO₂" if value == "NO2" and key == "pollutant" else value for key, value in values.items()}
         )

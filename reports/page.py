@@ -29,6 +29,13 @@ def _numeric_columns(table: Table) -> list[bool]:
     return [all(_NUMERIC.fullmatch(row[i]) for row in table.rows) for i in range(len(table.headings))]
 
 
+def localise_figures(sections: list[Section], t: Language) -> None:
+    """Give the figures' numbers the language's decimal mark."""
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Figure) and t.lang == "ru":
+            block.figure.layout.separators = ",\u202f"
+
+
 def report_html(subject: Subject, sections: list[Section], t: Language) -> str:
     blocks = [block for section in sections for block in section.blocks]
     numbers = {

@@ -1,10 +1,15 @@
 import ast
 import doctest
 import importlib
+import re
+import subprocess
+import sys
 import tomllib
 
 import pytest
 from support import ROOT
+
+from tunnelef.ingest.campaign import Campaign
 
 MAY_IMPORT = {
     "analysis": set(),
@@ -47,3 +52,15 @@ def test_every_package_goes_into_the_wheel():
 def test_docstring_examples(path):
     result = doctest.testmod(importlib.import_module(".".join(["tunnelef", *path.with_suffix("").parts])))
     assert result.attempted and not result.failed
+
+
+def test_the_tables_page_is_up_to_date(tmp_path):
+    subprocess.run([sys.executable, ROOT / "tools/describe_tables.py", tmp_path / "tables.md"], check=True)
+    assert (tmp_path / "tables.md").read_text(encoding="utf-8") == (ROOT / "docs/tables.md").read_text(encoding="utf-8")
+
+
+def test_every_key_of_the_campaign_file_is_in_the_manual():
+    pages = [*(ROOT / "docs").glob("*.md"), *(ROOT / "examples").glob("*.toml")]
+    words = set(re.findall(r"\w+", " ".join(p.read_text(encoding="utf-8") for p in pages if p.stem != "tables")))
+    models = [Campaign.model_json_schema(), *Campaign.model_json_schema()["$defs"].values()]
+    assert {key for model in models for key in model.get("properties", ())} - words == set()

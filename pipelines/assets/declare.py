@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import dagster as dg
@@ -14,6 +15,7 @@ from ...ingest.sources import fingerprint
 from ...warehouse.schemas import TABLES
 from .. import progress
 from ..job import Job
+from ..watching import SETTLED_TAG
 
 CAMPAIGNS = dg.DynamicPartitionsDefinition(name="campaign")
 # A check gives the rows that offend. It is named `check`, for the step's first table, or `table.check`.
@@ -27,7 +29,7 @@ def current_job(context: dg.AssetExecutionContext) -> Job:
     job: Job = context.resources.workspace.job(context.partition_key)
     if context.op_def.name != "sources" and job.store.read("sources")["sha256"][0] != fingerprint(job.file)[0]:
         raise InputError(str(job.file), "has changed since its sources were listed", "Run the whole campaign again")
-    return job
+    return replace(job, settled_only=SETTLED_TAG in context.run.tags)
 
 
 def _out(name: str, group: str) -> dg.AssetOut:

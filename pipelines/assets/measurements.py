@@ -12,7 +12,7 @@ from ...analysis.emissions.repeats import find_repeats
 from ...analysis.emissions.traffic import Counter, block_counts, interval_traffic, joined_counts
 from ...analysis.notes import Noted
 from ...ingest.settings import Log, Traffic
-from ...ingest.sources import list_sources
+from ...ingest.sources import list_sources, settled_sources
 from ...warehouse.schemas import TABLES
 from .. import parts
 from ..job import Job
@@ -22,6 +22,8 @@ from .declare import Made, tables
 
 @tables("ingest")
 def sources(job: Job) -> Noted:
+    if job.settled_only:
+        return settled_sources(job.file, job.campaign, job.store.published("sources"))
     return Noted(list_sources(job.file, job.campaign))
 
 

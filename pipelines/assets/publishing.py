@@ -5,12 +5,20 @@ import dagster as dg
 from ...analysis.notes import Noted
 from ...warehouse.atomic import staged, sweep
 from ...warehouse.schemas import TABLES
+from ...warehouse.store import Warehouse
 from ...warehouse.views import DATABASE, refresh_database
 from .. import progress
 from ..designing import Designer, stored_parameters
 from ..job import Job
 from ..outputs import output_files, protect_inputs, subject_of
 from .declare import CAMPAIGNS, current_job, tables
+
+
+def refresh_views(warehouse: Warehouse) -> None:
+    if not refresh_database(warehouse):
+        progress.report(
+            f"warning: {DATABASE} is in use or cannot be written, and is out of date; `tunnelef sql` is not"
+        )
 
 
 @tables("report", after=("concentrations", "code_factors", "fans", "exposure"))
@@ -37,8 +45,6 @@ def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     sweep(job.out)
     with staged({job.out / name: data for name, data in files.items()}):
         job.store.publish(simulated, job.campaign.clock)
-    if not refresh_database(job.warehouse):
-        progress.report(
-            f"warning: {DATABASE} is in use or cannot be written, and is out of date; `tunnelef sql` is not"
-        )
+    if not context.resources.workspace.lock_held:
+        refresh_views(job.warehouse)
     return dg.MaterializeResult(metadata={"report": dg.MetadataValue.path(str(job.out / "report.html"))})

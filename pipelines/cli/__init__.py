@@ -5,6 +5,7 @@ import sys
 
 from ...analysis.errors import InputError
 from .commands import app
+from .terminal import fail
 
 
 def main() -> None:
@@ -14,5 +15,4 @@ def main() -> None:
     try:
         app(prog_name="tunnelef")
     except InputError as error:
-        print("Error:", "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(error)), file=sys.stderr)
-        sys.exit(2)
+        fail(error)

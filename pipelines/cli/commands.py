@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ...analysis.errors import InputError
 from .. import api, design_api
 from . import terminal
 
@@ -44,11 +45,21 @@ def demo(
 
 
 @app.command()
-def run(file: File, out: Out = None, warehouse: Warehouse = None, lang: Lang = "en", export: Export = False) -> None:
-    """Run a campaign from its logs to its report."""
+def run(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One or more campaign files (TOML).")],
+    out: Out = None,
+    warehouse: Warehouse = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    lang: Lang = "en",
+    export: Export = False,
+) -> None:
+    """Run campaigns from their logs to their reports. A bad one does not stop the others."""
     with terminal.showing_progress():
-        results = api.run(file, out=out, warehouse=warehouse, lang=lang, export=export)
-    terminal.summary(results)
+        outcomes = api.run_all(*files, out=out, warehouse=warehouse, scheduler=scheduler, lang=lang, export=export)
+    for results in (outcome for outcome in outcomes if not isinstance(outcome, InputError)):
+        terminal.summary(results)
+    if errors := [outcome for outcome in outcomes if isinstance(outcome, InputError)]:
+        terminal.fail(*errors)
 
 
 @app.command()

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from rich import box
 from rich.console import Console
@@ -57,6 +57,12 @@ def showing_progress() -> Iterator[None]:
             yield
         finally:
             progress.listener.reset(token)
+
+
+def fail(*errors: Exception) -> NoReturn:
+    for error in errors:
+        print("Error:", _text(error).plain, file=sys.stderr)
+    sys.exit(2)
 
 
 def summary(results: Results) -> None:

@@ -138,8 +138,8 @@ def required_air(subject: Subject, t: Language) -> Section:
     blocks: list[Block] = []
     if subject.has("required_air"):
         air = subject.tables["required_air"]
-        last = air.filter(pl.col("year") == pl.max("year"))
-        top_m3_s = last.select(pl.coalesce("air_high_m3_s", "air_m3_s").max()).item() or 1.0
+        worst_year = air.filter(pl.col("year") == pl.col("year").get(pl.col("air_m3_s").arg_max()))
+        top_m3_s = worst_year.select(pl.coalesce("air_high_m3_s", "air_m3_s").max()).item() or 1.0
         bases = t(
             "The code basis uses the code's own emissions. The measured basis uses the measured factors, "
             "with the code's speed, gradient and altitude factors divided out first. The substituted basis "

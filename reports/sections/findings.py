@@ -160,10 +160,11 @@ def findings(subject: Subject, t: Language) -> Section:
             for n in subject.rows("notes", level="missing", topic="factors")
         ]
     cautions = subject.rows("notes", level="warning")
-    blocks += [Text(t.note(n["template"], n["values"]), "warning") for n in cautions[:MAX_CAUTIONS]]
-    if len(cautions) > MAX_CAUTIONS:
+    shown = MAX_CAUTIONS + (len(cautions) == MAX_CAUTIONS + 1)
+    blocks += [Text(t.note(n["template"], n["values"]), "warning") for n in cautions[:shown]]
+    if len(cautions) > shown:
         blocks.append(
-            Text(t("Further cautions in the sections below: {count}.", count=len(cautions) - MAX_CAUTIONS), "warning")
+            Text(t("Further cautions in the sections below: {count}.", count=len(cautions) - shown), "warning")
         )
     if any(mark in sentence for sentence in sentences for mark in "†‡"):
         blocks.append(

@@ -39,6 +39,8 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
             orientation="h",
             offsetgroup=str(len(figure.to_dict()["data"])),
         )
+    order = dict.fromkeys([*(label(_set_name(t, r)) for r in rows.to_dicts()), label(t("pooled"))])
+    figure.update_yaxes(categoryorder="array", categoryarray=list(order))
     figure.update_layout(
         scattermode="group", yaxis={"type": "category", "autorange": "reversed"}, xaxis={"rangemode": "tozero"}
     )

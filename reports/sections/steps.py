@@ -46,7 +46,7 @@ def step_figures(subject: Subject, t: Language) -> list[Block]:
 
 
 def verdict(t: Language, passed: bool | None) -> str:
-    return "–" if passed is None else t("yes") if passed else t("no").upper()
+    return "–" if passed is None else t("yes") if passed else f"✗ {t('no')}"
 
 
 def checks_table(subject: Subject, t: Language) -> list[Block]:

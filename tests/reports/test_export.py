@@ -9,8 +9,8 @@ import tunnelef.pipelines as tunnelef
 pytest.importorskip("kaleido")
 
 
-@pytest.mark.parametrize(("lang", "word"), [("zh", "控制项"), ("ru", "воздуха")])
-def test_figures_and_report_as_files(chromium, tmp_path, monkeypatch, lang, word):
+@pytest.mark.parametrize(("lang", "word", "heading"), [("zh", "需风量", "控制项"), ("ru", "воздуха", "воздуха")])
+def test_figures_and_report_as_files(chromium, tmp_path, monkeypatch, lang, word, heading):
     monkeypatch.setenv("BROWSER_PATH", chromium)
     tunnelef.air(EXAMPLES / "wuchiba.toml", out=tmp_path, lang=lang, export=True)
     figure = tmp_path / "figures/air-jtj-1999-code-2028"
@@ -20,7 +20,7 @@ def test_figures_and_report_as_files(chromium, tmp_path, monkeypatch, lang, word
     )
     (drawing,) = PdfReader(figure.with_suffix(".pdf")).pages
     assert float(drawing.mediabox.width) == pytest.approx(90 / 25.4 * 72, abs=3)
-    assert word in "".join(page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages)
+    assert heading in "".join(page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages)
 
 
 def test_without_a_browser_the_message_is_clear(tmp_path, monkeypatch):

@@ -1,0 +1,52 @@
+"""SIMULATED 1 Hz logs of two stations and an anemometer, for as many days as asked.
+
+One simulated three-day campaign is repeated, with fresh noise on every reading.
+"""
+
+from datetime import datetime, timedelta
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from tunnelef.analysis.emissions.sensors import Sensors, anemometer_log, counter_log, station_log
+from tunnelef.analysis.emissions.simulator import Scenario, simulate
+
+START = datetime(2023, 1, 1)
+# Each channel's heading, noise and decimals.
+CHANNELS = {"co": ("CO", 0.3, 1), "no": ("NO", 0.05, 2), "pm25": ("PM2.5", 0.004, 3)}
+COUNTS = {"gasoline": "cars", "diesel": "trucks", "electric": "ev", "speed_kmh": "speed"}
+
+
+class Writer:
+    def __init__(self, folder: Path, one_file: bool) -> None:
+        self.folder, self.one_file, self.rng = folder, one_file, np.random.default_rng(1)
+        simulation, sensors = simulate(Scenario(), self.rng), Sensors()
+        self.stations = {name: station_log(simulation, name, sensors, self.rng) for name in "AB"}
+        self.wind, self.counts = anemometer_log(simulation, sensors, self.rng), counter_log(simulation)
+        lines = (files("tunnelef.pipelines") / "demo_campaign.toml").read_text(encoding="utf-8").splitlines()
+        text = "\n".join(line for line in lines if "co2" not in line and not line.startswith("#"))
+        (folder / "logs").mkdir(parents=True)
+        (folder / "campaign.toml").write_text(
+            text.replace("wind.csv", "wind_*.csv").replace("traffic.csv", "logs/traffic_*")
+        )
+
+    def _write(self, name: str, day: int, step_s: int, columns: dict[str, np.ndarray]) -> None:
+        time = pl.int_range(pl.len()).mul(timedelta(seconds=step_s)).add(START + timedelta(days=day))
+        frame = pl.DataFrame(columns, nan_to_null=True).select(time.alias("time"), pl.all())
+        with (self.folder / f"logs/{name}_{0 if self.one_file else day:04}.csv").open("ab") as file:
+            frame.write_csv(file, include_header=not file.tell(), datetime_format="%Y-%m-%d %H:%M:%S")
+
+    def day(self, day: int) -> None:
+        def of_day(values: np.ndarray) -> np.ndarray:
+            return values.reshape(3, -1)[day % 3]
+
+        for name, log in self.stations.items():
+            columns = {
+                heading: (of_day(log[channel]).repeat(60) + self.rng.normal(0, noise, 86400)).round(decimals)
+                for channel, (heading, noise, decimals) in CHANNELS.items()
+            }
+            self._write(name, day, 1, columns)
+        self._write("wind", day, 1, {"wind": (of_day(self.wind) + self.rng.normal(0, 0.05, 86400)).round(2)})
+        self._write("traffic", day, 60, {COUNTS[name]: of_day(values) for name, values in self.counts.items()})

@@ -1,0 +1,69 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support import edit, steady_campaign
+
+import tunnelef.pipelines as tunnelef
+
+distributed = pytest.importorskip("distributed")
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def start(*arguments):
+        return subprocess.Popen([sys.executable, "-m", "dask", *arguments, *LOOPBACK], cwd=tmp_path)
+
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    scheduler = start("scheduler", "--port", str(port))
+    workers = {name: start("worker", address, "--nthreads", "1", "--no-nanny", "--name", name) for name in "ab"}
+    try:
+        with distributed.Client(address, timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, workers
+    finally:
+        for process in [*workers.values(), scheduler]:
+            process.kill()
+            process.wait()
+
+
+def test_twenty_campaigns_a_bad_one_and_a_killed_worker(cluster, tmp_path):
+    (address, workers), files = cluster, []
+    for i in range(21):
+        files.append(steady_campaign(tmp_path / f"tunnel{i}"))
+        edit(files[i], 'name = "steady"', f'name = "tunnel {i}"')
+        edit(files[i], "area_m2 = 100", f"area_m2 = {50 + i}")
+    edit(files[3], '"cars"', '"autos"')
+
+    warehouse = tmp_path / "cluster/warehouse"
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(tunnelef.run_all, *files, out=tmp_path / "cluster", scheduler=address)
+        # Two drafts at once: each worker is in the middle of a campaign.
+        while not running.done() and len(list(warehouse.glob("campaigns/*/draft/minutes.json"))) < 2:
+            time.sleep(0.02)
+        assert not running.done()
+        workers["a"].kill()
+        here, there = tunnelef.run_all(*files, out=tmp_path / "here"), running.result()
+
+    assert "autos" in str(there[3])
+    assert str(there.pop(3)) == str(here.pop(3))
+    for ours, theirs in zip(here, there, strict=True):
+        for path in ours.out.glob("*.csv"):
+            assert path.read_bytes() == (theirs.out / path.name).read_bytes(), path
+    query = "select ef_g_per_km from emission_factors where method = 'hourly' and vehicle_class = 'diesel' order by 1"
+    expected = [2.4 * (50 + i) / 100 for i in range(21) if i != 3]
+    assert tunnelef.sql(query, warehouse=warehouse)["ef_g_per_km"].to_list() == pytest.approx(expected)
+    assert (warehouse / "views.duckdb").exists()
+
+
+def test_an_address_that_dask_cannot_use(campaign):
+    with pytest.raises(tunnelef.InputError, match="no working cluster answers"):
+        tunnelef.run_all(campaign, scheduler="nonsense://127.0.0.1:1")

@@ -1,0 +1,106 @@
+"""Campaigns that go on: what is read again, the sensor, and factors by month."""
+
+import os
+import time
+from datetime import datetime
+
+import dagster as dg
+import numpy as np
+import pytest
+from support import CAMPAIGN, command, edit, read_csv, stamps, steady_campaign, write_csv
+
+import tunnelef.pipelines as tunnelef
+from tunnelef.pipelines import loading
+from tunnelef.pipelines.definitions import definitions
+from tunnelef.pipelines.job import Job
+from tunnelef.pipelines.resources import Workspace
+
+
+def next_day(campaign):
+    return write_csv(
+        campaign.with_name("A2.csv"), ["time", "CO"], [(t, 2) for t in stamps(60, 60, datetime(2023, 6, 19))]
+    )
+
+
+def test_only_a_new_file_is_read_and_the_results_equal_a_fresh_run(campaign, tmp_path, monkeypatch):
+    tunnelef.run(campaign)
+    next_day(campaign)
+    fresh, read, reader = tunnelef.run(campaign, out=tmp_path / "fresh"), [], loading.FileReader
+    monkeypatch.setattr(loading, "FileReader", lambda path, *rest: read.append(path.name) or reader(path, *rest))
+    again = tunnelef.run(campaign)
+    assert read == ["A2.csv"]
+    assert [name for name, frame in fresh.tables.items() if not frame.equals(again.tables[name])] == []
+
+
+def test_one_bad_campaign_does_not_stop_the_next(tmp_path):
+    bad, good = steady_campaign(tmp_path / "bad"), steady_campaign(tmp_path / "good")
+    edit(bad, 'name = "steady"', 'name = "bad"')
+    edit(bad, '"cars"', '"autos"')
+    done = command("run", bad, tmp_path / "none.toml", good, "--warehouse", tmp_path / "warehouse")
+    assert (done.returncode, done.stderr.count("Error:")) == (2, 2)
+    assert (tmp_path / "good/campaign-results/report.html").exists()
+
+
+@pytest.fixture
+def instance():
+    with dg.instance_for_test({"telemetry": {"enabled": False}}) as made:
+        yield made
+
+
+def test_the_sensor_waits_for_a_file_to_lie_still(campaign, tmp_path, instance):
+    def settle(*paths):
+        for path in paths:
+            os.utime(path, (time.time() - 600,) * 2)
+
+    def tick():
+        given = {"definitions": defs, "resources": {"workspace": workspace}, "instance_ref": instance.get_ref()}
+        with dg.build_sensor_context(cursor=cursor[0], **given) as now:
+            found = defs.resolve_sensor_def("new_files").evaluate_tick(now)
+        cursor[0] = found.cursor
+        for request in found.run_requests:
+            job = defs.resolve_job_def("campaign")
+            job.execute_in_process(instance=instance, partition_key=request.partition_key, tags=request.tags)
+        return len(found.run_requests)
+
+    def rows_read():
+        return {row["file"]: int(row["rows_read"]) for row in read_csv(tmp_path / "out/quality.csv")}
+
+    workspace = Workspace(**Workspace.settings_for([Job(campaign, tmp_path / "out", tmp_path / "warehouse")]))
+    defs, cursor = definitions(workspace), [None]
+    instance.add_dynamic_partitions("campaign", ["steady"])
+    settle(*campaign.parent.iterdir())
+    assert (tick(), tick()) == (1, 0)
+
+    half = campaign.with_name("A3.csv")
+    half.write_text("time,CO\n2023-06-20 00:00:00,1\n2023-06-20 00:01:00,1")
+    with campaign.with_name("A.csv").open("a") as growing:
+        growing.write("2023-06-18 06:00:00,1")
+    assert tick() == 0
+    settle(next_day(campaign))
+    assert tick() == 1
+    assert rows_read() == {"A.csv": 360, "A2.csv": 60, "B.csv": 360, "traffic.csv": 360}
+    assert "A.csv, A3.csv" in (tmp_path / "out/notes.csv").read_text(encoding="utf-8")
+
+    settle(half, campaign.with_name("A.csv"))
+    assert (tick(), tick()) == (1, 0)
+    assert (rows_read()["A.csv"], rows_read()["A3.csv"]) == (361, 2)
+
+
+def test_factors_by_month_and_their_trend(tmp_path):
+    """Two steady days in mid-month, for six months, with factors that fall by 20% a year."""
+    rng, folder, expected = np.random.default_rng(0), tmp_path, []
+    for month in range(1, 7):
+        times = stamps(48, 3600, datetime(2023, month, 15))
+        expected.append(2.4 * 0.8 ** (times[24].timetuple().tm_yday / 365.25))
+        cars, trucks = rng.integers(200, 900, 48), rng.integers(50, 400, 48)
+        rise = expected[-1] * (0.375 * cars + trucks) / 1800 + rng.normal(0, 1e-4, 48)
+        write_csv(folder / f"A{month}.csv", ["time", "CO"], [(t, 1) for t in times])
+        write_csv(folder / f"B{month}.csv", ["time", "CO", "wind"], zip(times, 1 + rise, [5] * 48, strict=True))
+        counts = zip(times, cars, trucks, [0] * 48, strict=True)
+        write_csv(folder / f"traffic{month}.csv", ["time", "cars", "trucks", "ev"], counts)
+    (folder / "campaign.toml").write_text(CAMPAIGN)
+    tables = tunnelef.run(folder / "campaign.toml").tables
+    months = tables["monthly_factors"].filter(method="hourly", vehicle_class="diesel")
+    assert months["ef_g_per_km"].to_list() == pytest.approx(expected, rel=1e-3)
+    trend = tables["factor_trends"].filter(method="hourly", vehicle_class="diesel").row(0, named=True)
+    assert trend["annual_reduction_pct"] == pytest.approx(20, abs=0.3)
