@@ -149,7 +149,7 @@ def required_air(subject: Subject, t: Language) -> Section:
         blocks += [Text(bases)] if air["basis"].n_unique() > 1 else []
         blocks.append(_design_table(subject, t))
         blocks += [
-            _figure(subject, t, rows, top_m3_s) for _, rows in last.group_by("code", "basis", maintain_order=True)
+            _figure(subject, t, rows, top_m3_s) for _, rows in worst_year.group_by("code", "basis", maintain_order=True)
         ]
         blocks += [*step_figures(subject, t), _full_table(subject, t), *checks_table(subject, t)]
     return Section("air", t("Required air"), blocks + notes_on(subject, t, "design"))
