@@ -49,7 +49,10 @@ def estimates(logged: Logged, logs: dict[str, dict[str, np.ndarray]], channels: 
         for c in channels
     ]
     means.append(_series({"value": logged.air_speed_m_s}, station="B", channel="air_speed", unit="m/s"))
-    minutes = campaign_minutes(pl.concat(means).with_columns(floor_share=0.0, floor_part=0.0), site, No2()).frame
+    series = (
+        pl.concat(means).with_columns(floor_share=0.0, floor_part=0.0).partition_by("station", "channel", as_dict=True)
+    )
+    minutes, _ = campaign_minutes(series, site, No2())
     counts = pl.concat(
         _series(
             {"count": log[fuel].astype(float), "speed_kmh": log["speed_kmh"]},

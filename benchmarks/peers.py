@@ -25,7 +25,7 @@ def with_polars(folder: Path) -> None:
 
     for name in SERIES:
         for path in folder.glob(f"logs/{name}_*.csv"):
-            pl.read_csv(path, try_parse_dates=True)
+            pl.scan_csv(path).with_columns(pl.col("time").str.to_datetime("%Y-%m-%d %H:%M:%S", cache=False)).collect()
 
 
 if __name__ == "__main__":

@@ -19,8 +19,7 @@ def overlooked(piece: Piece, block: Log | Traffic, used: set[str], label: str) -
     timed = piece.clock.columns.values()
     for column in (c for c in header.columns if c.name not in used and c not in timed):
         role = role_of(column.name)
-        cells = head.with_columns(found=cell(head, column.index).fill_null(""))["found"]
-        if role == "status" and cells.n_unique() > 1:
+        if role == "status" and head.select(cell(head, column.index).n_unique()).item() > 1:
             text = "{file}: {column} looks like a status, but is not used. See `status_column` and `status_ok`."
             notes.append(note("warning", "data", text, file=label, column=column.name))
         is_number = header.body[0].kinds[column.index : column.index + 1] == [Kind.NUMBER]
@@ -34,7 +33,8 @@ def overlooked(piece: Piece, block: Log | Traffic, used: set[str], label: str) -
         ):
             text = "{file}: the column {column} is not counted as traffic. If it holds vehicles, add it to `counts`."
             notes.append(note("info", "data", text, file=label, column=column.name))
-    has_24 = "number" not in piece.clock.columns and stamp_texts(head, piece.clock).str.contains(r"[ T]24:00").any()
+    as_text = "number" not in piece.clock.columns and all(f"c{column.index}" in head.columns for column in timed)
+    has_24 = as_text and stamp_texts(head, piece.clock).str.contains(r"[ T]24:00").any()
     if block.stamp is None and (has_24 or re.search("hour ending|time ending", text_of(header.preamble))):
         text = '{file}: its stamps seem to mark the end of each interval, but were read as starts. See `stamp = "end"`.'
         notes.append(note("warning", "data", text, file=label))

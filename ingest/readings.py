@@ -12,7 +12,7 @@ from ..analysis.notes import Note
 from ..analysis.periods import in_utc
 from .columns import Selection, Selector, Source
 from .hints import overlooked, refuse_mixed_series
-from .layout.table import Piece, Table
+from .layout.table import Piece, Precedent, Table
 from .limits import MAX_STATIONS
 from .settings import Log, Traffic
 from .stepping import Pace, pace_of
@@ -44,9 +44,9 @@ class FileReader:
         self._pace: Pace | None = None
         self._tails: dict[str, pl.DataFrame] = {}
 
-    def chunks(self, usual_step_s: float | None = None) -> Iterator[Chunk]:
+    def chunks(self, usual_step_s: float | None = None, precedent: Precedent | None = None) -> Iterator[Chunk]:
         held: dict[tuple, list[pl.DataFrame]] = {}
-        for piece in self.table.pieces():
+        for piece in self.table.pieces(_number_columns(self.block), precedent):
             for selection in self._select(piece):
                 self._pace = self._pace or self._first_pace(piece, selection, usual_step_s)
                 frame = self._in_utc(selection.frame, piece)
@@ -139,8 +139,10 @@ class FileReader:
                 values.append(pl.col(name))
                 continue
             why = pl.coalesce(reasons)
-            text = pl.coalesce(pl.col(f"^{name}_text$"), pl.col(name).cast(pl.String)).str.slice(0, 80)
-            failed = frame.filter(why.is_not_null())
+            text = pl.coalesce(pl.col(f"^{name}_text$").cast(pl.String), pl.col(name).cast(pl.String)).str.slice(0, 80)
+            if (failed := frame.filter(why.is_not_null())).is_empty():
+                values.append(pl.col(name))
+                continue
             aside.append(
                 failed.select("row", time="utc", station="station", channel=pl.lit(name), status=why, text=text).head(
                     failed.height
@@ -153,6 +155,13 @@ class FileReader:
             cause = f"{self.block.station_column!r} has more than the limit of {MAX_STATIONS} stations"
             raise InputError(self.label, cause, "Check `station_column`")
         return Chunk(kept, pl.concat(aside) if aside else pl.DataFrame(), sources, frame.height, pace.step_s)
+
+
+def _number_columns(block: Log | Traffic) -> list[str]:
+    if isinstance(block, Log):
+        return [channel.column for channel in block.channels.values()]
+    counts = [block.count_column] if block.class_column else [name for names in block.counts.values() for name in names]
+    return [name for name in [*counts, block.speed_source] if name]
 
 
 def _expected_words(block: Log | Traffic) -> list[str]:

@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 
 import polars as pl
 
 from ..analysis.errors import InputError
 from .layout.table import Piece, Table
-from .layout.times import cell
 
 _BLANK_WORDS = ["nan", "na", "n/a", "#n/a", "#н/д", "null", "none", "-", "--", "---", "—", "–", "/", "н/д", "无"]
 _CODES = (
@@ -82,29 +82,40 @@ def _recognised_codes(numbers: pl.Series, low: float, high: float) -> tuple[floa
     return tuple(c for c in found if (c < 2 * min(others.min(), 0) if c < 0 else c > 2 * max(others.max(), 0)))
 
 
+@cache
+def _declared(missing: tuple[str, ...]) -> list[float]:
+    return (
+        pl.Series(missing, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).drop_nulls().to_list()
+    )
+
+
 def read_values(table: Table, piece: Piece, index: int, name: str) -> Values:
-    texts = piece.frame.with_columns(text=cell(piece.frame, index))["text"]
-    numbers = texts.cast(pl.Float64, strict=False)
-    layout = table.layout
-    comma_file = table.grid.separator not in (None, ",") or layout.decimal
+    frame, layout = piece.frame, table.layout
+    texts = frame.get_column(f"c{index}", default=None)
+    if texts is None:
+        texts = pl.repeat(None, frame.height, dtype=pl.String, eager=True)
+    is_parsed = texts.dtype == pl.Float64
+    numbers = texts if is_parsed else texts.cast(pl.Float64, strict=False)
+    comma_file = not is_parsed and (table.grid.separator not in (None, ",") or layout.decimal)
     if numbers.null_count() > texts.null_count() or (comma_file and decimal_mark(table, piece) == ","):
         numbers = _tidied(texts, table, piece, name).cast(pl.Float64, strict=False)
-    low, high = numbers.to_frame("v").select(low=pl.col("v").nan_min(), high=pl.col("v").nan_max()).row(0)
-    ordinary = low is not None and -99 < low <= high < 999
-    if ordinary and not layout.missing and not numbers.has_nulls():
-        return Values(texts, numbers, None)
+    if not numbers.has_nulls() and len(array := numbers.to_numpy()):
+        low, high = array.min(), array.max()
+        if -99 < low <= high < 999 and not any(low <= code <= high for code in _declared(tuple(layout.missing))):
+            return Values(texts, numbers, None)
     finite = numbers.filter(numbers.is_finite())
     codes = (
         _recognised_codes(finite, *(finite.to_numpy().min(), finite.to_numpy().max()))
         if len(finite) and layout.detect_missing
         else ()
     )
-    declared = pl.Series(layout.missing, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
     text, number = pl.col("text").str.strip_chars(), pl.col("number")
+    if is_parsed:
+        text = pl.when(number.is_nan()).then(pl.lit("nan")).when(number.is_not_null()).then(pl.lit("a number"))
     reason = (
         pl.when(text.is_null() | (text == ""))
         .then(pl.lit("empty"))
-        .when(number.is_in([*codes, *declared.drop_nulls()]) | text.is_in(layout.missing))
+        .when(number.is_in([*codes, *_declared(tuple(layout.missing))]) | text.is_in(layout.missing))
         .then(pl.lit("missing_code"))
         .when(number.is_finite())
         .then(None)

@@ -31,7 +31,7 @@ class Job:
     def warehouse(self) -> Warehouse:
         return Warehouse(self.warehouse_folder, create=True)
 
-    @property
+    @cached_property
     def store(self) -> Store:
         return self.warehouse.store(self.campaign.name)
 

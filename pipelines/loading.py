@@ -2,7 +2,10 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, field
 from statistics import median
 from typing import Any
 
@@ -14,9 +17,10 @@ from ..analysis.emissions.floors import lowest_values
 from ..analysis.errors import InputError
 from ..analysis.gases import POLLUTANTS
 from ..analysis.notes import Note, Noted, note
+from ..ingest.layout.table import Precedent
 from ..ingest.limits import MAX_SPAN_YEARS
 from ..ingest.readings import Chunk, FileReader, UnknownInterval
-from ..ingest.settings import Log
+from ..ingest.settings import Log, Traffic
 from ..warehouse.schemas import TABLES
 from ..warehouse.store import PART_COLUMNS, Store
 from . import progress
@@ -24,49 +28,77 @@ from .job import Job
 
 # Raise it whenever the same file and settings would be read differently, so that stored parts are made again.
 READER_VERSION = 1
+# One more than the cores, since each waits for the disk at times.
+READING_THREADS = min(4, (os.cpu_count() or 1) + 1)
 Row = dict[str, Any]
 
 
-def _store_chunk(store: Store, chunk: Chunk, is_log: bool) -> list[Row]:
+def _store_chunk(store: Store, chunk: Chunk, block: Log | Traffic) -> list[Row]:
     """Store one chunk, and describe it for the index."""
-    values, time = chunk.values, chunk.values["time"]
-    stations = values["station"].unique().sort().to_list()
-    in_order = len(stations) == 1 and (time.diff().to_physical() > 0).all()
-    ends = values[[time.arg_min() or 0, time.arg_max() or 0]] if values.height else None
+    values, time, station = chunk.values, chunk.values["time"], block.station if isinstance(block, Log) else None
+    ticks, labels = time.to_physical().to_numpy(), values["station"]
+    stations = [station] if station and values.height else labels.unique().sort().to_list()
+    in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
+    means = minute_means(values, chunk.step_s, {}, in_order) if isinstance(block, Log) and values.height else None
     common = {
-        "part": store.put(values),
+        "part": store.put(values, {"station": stations[0]} if len(stations) == 1 else {}),
         "aside_part": store.put(chunk.set_aside) if chunk.set_aside.height else None,
-        "minutes_part": store.put(minute_means(values, chunk.step_s, {})) if is_log and values.height else None,
+        "minutes_part": None if means is None else store.put(means),
         "step_s": chunk.step_s,
         "stations": stations,
         "has_repeats": not in_order and values.n_unique(["station", "time"]) < values.height,
         "rows_read": chunk.rows_read,
     }
-    if ends is not None:
-        common |= dict(zip(("first", "last", "first_row", "last_row"), [*ends["time"], *ends["row"]], strict=True))
+    for end, at in {"first": int(ticks.argmin()), "last": int(ticks.argmax())}.items() if values.height else ():
+        common |= {end: time[at], f"{end}_row": values["row"][at]}
     return [
         common
         | {"channel": name, "rows_kept": values[name].count()}
-        | asdict(source)
+        | vars(source)
         | (lowest_values(values[name]) if name in POLLUTANTS else {})
         for name, source in chunk.sources.items()
     ]
 
 
-def _read_file(job: Job, source: Row, usual_step_s: float | None = None) -> list[Row]:
-    block, name = job.campaign.blocks()[source["block"]], source["file"]
-    reader = FileReader(
-        job.file.parent / name, name, source["size_bytes"], source["block"], block, job.campaign.timezone
-    )
-    rows = []
-    for chunk in reader.chunks(usual_step_s):
-        rows += _store_chunk(job.store, chunk, isinstance(block, Log))
-        progress.report(
-            f"reading {name}: {sum(r['rows_read'] for r in rows if r['channel'] == rows[0]['channel']):,} rows"
-        )
-    if rows:
-        rows[0]["notes"] = json.dumps([asdict(n) for n in dict.fromkeys(reader.notes)])
-    return [source | row for row in rows]
+@dataclass
+class _Loader:
+    """Reads files into the store, from several threads at once."""
+
+    job: Job
+    tell: Callable[[str], None] = field(default_factory=progress.listener.get)
+    stopped: bool = False
+    precedents: dict[str, Precedent | None] = field(default_factory=dict)
+
+    def read(self, source: Row, usual_step_s: float | None = None) -> list[Row]:
+        job, key, name = self.job, source["block"], source["file"]
+        block, store, rows, count = job.campaign.blocks()[key], job.store, [], 0
+        reader = FileReader(job.file.parent / name, name, source["size_bytes"], key, block, job.campaign.timezone)
+        for chunk in reader.chunks(usual_step_s, self.precedents.get(key)):
+            if self.stopped:
+                return []
+            rows += _store_chunk(store, chunk, block)
+            count += chunk.rows_read
+            self.tell(f"reading {name}: {count:,} rows")
+        self.precedents[key] = reader.table.precedent
+        if rows:
+            rows[0]["notes"] = json.dumps([asdict(n) for n in dict.fromkeys(reader.notes)])
+        return [source | row for row in rows]
+
+    def read_all(self, sources: list[Row]) -> tuple[dict[str, list[Row]], list[tuple[Row, UnknownInterval]]]:
+        """Each file's rows of the index, by key; and the files too short to show their step."""
+        rows, waiting = {}, []
+        with ThreadPoolExecutor(READING_THREADS) as pool:
+            try:
+                for source, future in [(source, pool.submit(self.read, source)) for source in sources]:
+                    try:
+                        rows[source["key"]] = future.result()
+                    except UnknownInterval as error:
+                        waiting.append((source, error))
+            except BaseException:
+                self.stopped = True
+                pool.shutdown(cancel_futures=True)
+                raise
+        return rows, waiting
 
 
 def _key(job: Job, source: Row) -> str:
@@ -104,16 +136,13 @@ def load_readings(job: Job, sources: pl.DataFrame) -> Noted:
     """The index of the campaign's readings."""
     wanted = sources.filter(pl.col("block").is_in(list(job.campaign.blocks()))).to_dicts()
     wanted = [source | {"key": _key(job, source)} for source in wanted]
-    stored, rows, waiting = _reusable(job.store), {}, {}
-    for source in wanted:
-        try:
-            rows[source["key"]] = stored.get(source["key"]) or _read_file(job, source)
-        except UnknownInterval as error:
-            waiting[source["key"]] = source, error
-    for key, (source, error) in waiting.items():
+    stored, loader = _reusable(job.store), _Loader(job)
+    rows, waiting = loader.read_all([source for source in wanted if source["key"] not in stored])
+    rows |= {source["key"]: stored[source["key"]] for source in wanted if source["key"] in stored}
+    for source, error in waiting:
         if not (steps := [r["step_s"] for file in rows.values() for r in file if r["block"] == source["block"]]):
             raise error
-        rows[key] = _read_file(job, source, median(steps))
+        rows[source["key"]] = loader.read(source, median(steps))
     index = pl.DataFrame([row for source in wanted for row in rows[source["key"]]], schema=TABLES["readings"].schema)
     for block in set(job.campaign.blocks()) - set(index["block"]):
         raise InputError(

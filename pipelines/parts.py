@@ -1,8 +1,12 @@
 """The stored parts of `readings`, fetched in the shapes that the analysis takes."""
 
+from collections import defaultdict
+from itertools import groupby
+
+import numpy as np
 import polars as pl
 
-from ..analysis.emissions.averaging import calibrated, minute_means
+from ..analysis.emissions.averaging import SERIES, Minutes, calibrated, minute_means
 from ..warehouse.store import Store
 
 _PART = ["block", "file", "part"]
@@ -32,32 +36,41 @@ def set_aside_counts(store: Store, index: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(counts) if counts else pl.DataFrame(schema=schema)
 
 
-def log_minutes(store: Store, index: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> pl.DataFrame:
-    """Every part's minute means. They are made again only for a part with repeats or a floor."""
-    repeated, means = repeats.partition_by(_PART, as_dict=True), []
+def log_minutes(store: Store, index: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Minutes:
+    """Every part's minute means, by series. They are made again only for a part with repeats or a floor."""
+    repeated = repeats.partition_by(_PART, as_dict=True)
     index = index.drop_nulls("minutes_part").drop("floor")
     index = index.join(floors, on=["block", "channel", "unit"], how="left", maintain_order="left")
-    for key, own in index.group_by(_PART, maintain_order=True):
-        own_floors = dict(own.drop_nulls("floor").select("channel", "floor").iter_rows())
-        if key in repeated or own_floors:
-            values = _without_repeats(store, str(key[-1]), repeated.get(key, repeats.clear()))
-            part = minute_means(values, own["step_s"][0], own_floors)
-        else:
-            part = store.get(own["minutes_part"][0])
-        part = part.join(own.select("channel", "unit", "gain", "offset"), on="channel", maintain_order="left")
-        means.append(calibrated(part))
-    return pl.concat(means) if means else pl.DataFrame()
+    parts = index.group_by(_PART, maintain_order=True).agg(
+        pl.first("minutes_part", "step_s"), scales=pl.struct("channel", "unit", "gain", "offset", "floor")
+    )
+    series: dict[tuple[str, str], list[pl.DataFrame]] = defaultdict(list)
+    for (_, scales), alike in groupby(parts.iter_rows(named=True), lambda row: (row["block"], row["scales"])):
+        own_floors = {scale["channel"]: scale["floor"] for scale in scales if scale["floor"] is not None}
+        stored, means = [], []
+        for row in alike:
+            if (key := tuple(row[name] for name in _PART)) in repeated or own_floors:
+                values = _without_repeats(store, row["part"], repeated.get(key, repeats.clear()))
+                means.append(minute_means(values, row["step_s"], own_floors))
+            else:
+                stored.append(row["minutes_part"])
+        means += [store.get_all(stored)] if stored else []
+        for (station, channel), rows in pl.concat(means).partition_by(SERIES, as_dict=True, include_key=False).items():
+            scale = next(scale for scale in scales if scale["channel"] == channel)
+            labels = {"station": pl.lit(station), "channel": pl.lit(channel), "unit": pl.lit(scale["unit"])}
+            series[str(station), str(channel)].append(
+                calibrated(rows, scale["gain"], scale["offset"]).with_columns(**labels)
+            )
+    return {key: pl.concat(frames) for key, frames in series.items()}
 
 
 def traffic_rows(store: Store, index: pl.DataFrame, repeats: pl.DataFrame) -> pl.DataFrame:
     """One block's count readings. `count` is null where it was unreadable or is a repeat."""
-    repeated = repeats.partition_by(_PART, as_dict=True)
+    repeated, index = repeats.filter(channel="count").partition_by(_PART, as_dict=True), index.filter(channel="count")
     frames = [
-        _without_repeats(
-            store, part, repeated.get((block, file, part), repeats.clear()).filter(channel="count")
-        ).with_columns(file=pl.lit(file), unit=pl.lit(unit), step_s=pl.lit(step_s))
-        for block, file, part, unit, step_s in index.filter(channel="count")
-        .select(*_PART, "unit", "step_s")
-        .iter_rows()
+        _without_repeats(store, key[-1], repeated[key]) if key in repeated else store.get(key[-1])
+        for key in index.select(_PART).iter_rows()
     ]
-    return pl.concat([*frames, pl.DataFrame(schema={"speed": pl.Float64})], how="diagonal")
+    own = np.repeat(np.arange(len(frames)), [frame.height for frame in frames])
+    labels = index.select(pl.col("file", "unit").cast(pl.Categorical), "step_s")[own]
+    return pl.concat([*frames, pl.DataFrame(schema={"speed": pl.Float64})], how="diagonal", rechunk=True).hstack(labels)

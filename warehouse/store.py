@@ -9,11 +9,10 @@ Every path in it is relative, so the folder can be moved.
 """
 
 import hashlib
-import io
 import json
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +23,7 @@ from filelock import FileLock, Timeout
 
 from ..analysis.errors import InputError
 from .atomic import sweep, write_files, writing
+from .encoding import parquet_bytes
 from .schemas import TABLES
 
 FORMAT = 1
@@ -57,10 +57,8 @@ class Store:
     def path(self, name: str) -> Path:
         return self.folder / "objects" / f"{name}.parquet"
 
-    def put(self, frame: pl.DataFrame) -> str:
-        buffer = io.BytesIO()
-        frame.write_parquet(buffer, compression="zstd", compression_level=1)
-        data = buffer.getvalue()
+    def put(self, frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> str:
+        data = parquet_bytes(frame, constants)
         name = hashlib.sha256(data).hexdigest()[:24]
         write_files({self.path(name): data})
         return name
@@ -70,6 +68,13 @@ class Store:
             return pl.read_parquet(self.path(name).read_bytes())
         except (OSError, pl.exceptions.PolarsError) as error:
             raise InputError(str(self.path(name)), f"is missing or damaged ({error})", _RESTORE) from None
+
+    def get_all(self, names: Sequence[str]) -> pl.DataFrame:
+        """Objects of one schema, end to end."""
+        try:
+            return self.scan(*names).collect()
+        except (OSError, pl.exceptions.PolarsError):
+            return pl.concat(map(self.get, names))  # This names the damaged one.
 
     def scan(self, *names: str) -> pl.LazyFrame:
         return pl.scan_parquet([self.path(name) for name in names], glob=False, hive_partitioning=False)
@@ -95,8 +100,10 @@ class Store:
         if table == "sources":
             self._drop_draft()
         entry: dict[str, Any] = {"object": self.put(frame), "notes": self.put(notes) if notes.height else None}
-        if table == "readings":
-            entry["parts"] = sorted({name for column in PART_COLUMNS for name in frame[column].drop_nulls()})
+        if table in ("readings", "minutes"):
+            entry["parts"] = sorted(
+                {name for column in frame if column.name in PART_COLUMNS for name in column.drop_nulls()}
+            )
         write_files({self.folder / "draft" / f"{table}.json": _json(entry)})
 
     def notes(self) -> pl.DataFrame:

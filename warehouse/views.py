@@ -47,6 +47,17 @@ def _readings(store: Store, tables: dict) -> list[str]:
     return selects
 
 
+def _minutes(store: Store, tables: dict) -> list[str]:
+    entry = tables["minutes"]
+    join = f"JOIN {_parquet(store, [entry['object']])} i ON i.part = parse_filename(p.filename, true)"
+    return (
+        [f"SELECT i.* EXCLUDE filename, p.* FROM {_parquet(store, entry['parts'])} p {join}"] if entry["parts"] else []
+    )
+
+
+_INDEXED = {"readings": _readings, "minutes": _minutes}
+
+
 def _view(name: str, spec: TableSpec, stores: list[tuple[Store, dict]]) -> str:
     columns = {"campaign": "text", "simulated": "flag"} | {c: kind for c, (kind, _) in spec.shown.items()}
     selects = ["SELECT " + ", ".join(f'NULL::{_SQL_TYPES[k]} AS "{c}"' for c, k in columns.items()) + " WHERE false"]
@@ -54,8 +65,8 @@ def _view(name: str, spec: TableSpec, stores: list[tuple[Store, dict]]) -> str:
         tables = manifest["tables"]
         if name in tables:
             own = (
-                _readings(store, tables)
-                if name == "readings"
+                _INDEXED[name](store, tables)
+                if name in _INDEXED
                 else [f"FROM {_parquet(store, [tables[name]['object']])}"]
             )
             label = f"{_literal(store.name)} AS campaign, {bool(manifest['simulated'])} AS simulated"

@@ -4,24 +4,64 @@ import math
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 
+import numpy as np
 import polars as pl
 
 MINUTE = timedelta(minutes=1)
+MINUTE_US = 60_000_000
 SERIES = ["station", "channel"]
+# A frame for each station and channel. Apart, their labels take no memory, and they can be loaded one at a time.
+Minutes = Mapping[tuple[str, str], pl.DataFrame]
+
+
+def _to_middle(step_s: float) -> timedelta:
+    return timedelta(seconds=min(step_s, 60) / 2 * 0.999)
 
 
 def minute_of(time: pl.Expr, step_s: float) -> pl.Expr:
     """The minute that holds a reading's middle. One that lasts longer starts at the nearest minute."""
-    return (time + timedelta(seconds=min(step_s, 60) / 2 * 0.999)).dt.truncate("1m")
+    return (time + _to_middle(step_s)).dt.truncate("1m")
 
 
 def span_s(step_s: float) -> float:
     return max(60.0, 60.0 * round(step_s / 60))
 
 
-def minute_means(values: pl.DataFrame, step_s: float, floors: Mapping[str, float]) -> pl.DataFrame:
+def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> pl.DataFrame:
+    """`minute_means` for one station's readings in time order, with no floor: a minute is then a run of rows."""
+    middle_us = values["time"].to_physical().to_numpy() + _to_middle(step_s) // timedelta(microseconds=1)
+    minute = middle_us // MINUTE_US
+    starts = np.flatnonzero(np.append(True, minute[1:] != minute[:-1]))
+    sums, counts = [], []
+    for name in channels:
+        column, holed = values[name].to_numpy(), values[name].has_nulls()
+        sums.append(np.add.reduceat(np.nan_to_num(column) if holed else column, starts))
+        counts.append(
+            np.add.reduceat(~np.isnan(column), starts, dtype=int) if holed else np.diff(starts, append=len(column))
+        )
+    count = np.concatenate(counts)
+    kept = np.flatnonzero(count)
+    return pl.DataFrame(
+        {
+            "station": values["station"].new_from_index(0, len(kept)),
+            "channel": pl.Series(channels).gather(kept // len(starts)),
+            "time": pl.Series(minute[starts][kept % len(starts)] * MINUTE_US).cast(values["time"].dtype),
+            "span_s": np.full(len(kept), span_s(step_s)),
+            "covered_s": count[kept] * float(step_s),
+            "value": np.concatenate(sums)[kept] / count[kept],
+            "floor_share": np.zeros(len(kept)),
+            "floor_part": np.zeros(len(kept)),
+        }
+    )
+
+
+def minute_means(
+    values: pl.DataFrame, step_s: float, floors: Mapping[str, float], in_order: bool = False
+) -> pl.DataFrame:
     """One part's channels as a row for each station, channel and minute. A slower log keeps its own span."""
     channels = [c for c in values.columns if c not in ("row", "time", "station")]
+    if in_order and not floors:
+        return _ordered_means(values, channels, step_s)
 
     def statistics(name: str) -> list[pl.Expr]:
         value = pl.col(name)
@@ -57,12 +97,13 @@ def minute_means(values: pl.DataFrame, step_s: float, floors: Mapping[str, float
     )
 
 
-def calibrated(means: pl.DataFrame) -> pl.DataFrame:
-    """Minute means with their `gain` and `offset` applied. The stored readings stay as they were logged."""
-    gain, offset = pl.col("gain"), pl.col("offset")
+def calibrated(means: pl.DataFrame, gain: float, offset: float) -> pl.DataFrame:
+    """Minute means with a calibration applied. The stored readings stay as they were logged."""
+    if (gain, offset) == (1, 0):
+        return means
     return means.with_columns(
         value=gain * pl.col("value") + offset, floor_part=gain * pl.col("floor_part") + offset * pl.col("floor_share")
-    ).drop("gain", "offset")
+    )
 
 
 def _weighted(name: str, weight: str) -> pl.Expr:
@@ -71,7 +112,7 @@ def _weighted(name: str, weight: str) -> pl.Expr:
 
 def merge_minutes(series: pl.DataFrame) -> pl.DataFrame:
     """One series in time order, with the halves of a minute that two parts share put together."""
-    series = series.sort("time", maintain_order=True)
+    series = series if series["time"].is_sorted() else series.sort("time", maintain_order=True)
     shared = (pl.col("time") == pl.col("time").shift()) | (pl.col("time") == pl.col("time").shift(-1))
     if (halves := series.filter(shared)).height:
         means = [c for c in ("value", "mass_mg_m3", "floor_share", "floor_part") if c in series.columns]
@@ -95,20 +136,20 @@ def interval_edges(first: datetime, last: datetime, interval_min: int, timezone:
 
 def spread(rows: pl.DataFrame, edges: pl.Series) -> pl.DataFrame:
     """Each row once for every interval that it touches: `time` is the interval's start, `share` the row's part."""
-    end = pl.col("time") + pl.duration(seconds=pl.col("span_s").cast(pl.Int64), time_unit="us")
-    rows = rows.with_columns(end=end)
-    first, last = edges.search_sorted(rows["time"], "right") - 1, edges.search_sorted(rows["end"], "left")
-    if (last - first == 1).all():
-        rows = rows.with_columns(bin=first)
-    else:
-        rows = rows.with_columns(bin=pl.int_ranges(first, last, eager=True)).explode("bin")
-    rows = rows.with_columns(left=edges.gather(rows["bin"]), right=edges.gather(rows["bin"] + 1))
-    overlap = pl.min_horizontal("end", "right") - pl.max_horizontal("time", "left")
+    marks, start = edges.to_physical().to_numpy(), rows["time"].to_physical().to_numpy()
+    span_us = rows["span_s"].to_numpy().astype(np.int64) * 1_000_000
+    at = np.searchsorted(marks, start, "right") - 1
+    if (start + span_us > marks[at + 1]).any():
+        touched = np.searchsorted(marks, start + span_us, "left") - at
+        own = np.repeat(np.arange(len(at)), touched)
+        at = at[own] + np.arange(len(own)) - (np.cumsum(touched) - touched)[own]
+        rows, start, span_us = rows[own], start[own], span_us[own]
+    left, right = marks[at], marks[at + 1]
     return rows.with_columns(
-        share=overlap.dt.total_seconds() / pl.col("span_s"),
-        length_s=(pl.col("right") - pl.col("left")).dt.total_seconds(),
-        time="left",
-    ).drop("end", "bin", "left", "right")
+        share=(np.minimum(start + span_us, right) - np.maximum(start, left)) / span_us,
+        length_s=(right - left) // 1_000_000,
+        time=pl.Series(left).cast(edges.dtype),
+    )
 
 
 def edges_for(rows: pl.DataFrame, interval_min: int, timezone: str) -> pl.Series:
@@ -116,22 +157,30 @@ def edges_for(rows: pl.DataFrame, interval_min: int, timezone: str) -> pl.Series
     return interval_edges(first, last, interval_min, timezone)
 
 
-def interval_means(minutes: pl.DataFrame, interval_min: int, min_capture_pct: float, timezone: str) -> pl.DataFrame:
-    """Time-weighted means from each interval's start up to, but not including, its end."""
-    if minutes.is_empty():
+def _series_means(series: pl.DataFrame, interval_min: int, timezone: str) -> pl.DataFrame:
+    labels = {name: pl.lit(series[name][0]) for name in (*SERIES, "unit", "derived")}
+    means = ("value", "floor_share", "floor_part", "mass_mg_m3")
+    rows = series.select("time", "span_s", "covered_s", *means)
+    if series["flag"].count():
+        rows = rows.filter(series["flag"].ne_missing("out_of_range"))
+    if rows.is_empty():
         return pl.DataFrame()
-    edges, means = edges_for(minutes, interval_min, timezone), []
-    for _, series in minutes.group_by(SERIES, maintain_order=True):
-        series = series.filter(pl.col("flag").ne_missing("out_of_range"))
-        parts = spread(series, edges).with_columns(weight=pl.col("covered_s") * pl.col("share"))
-        means.append(
-            parts.group_by("time", maintain_order=True).agg(
-                pl.col(*SERIES, "unit", "derived", "length_s").first(),
-                *(_weighted(c, "weight") for c in ("value", "floor_share", "floor_part")),
-                pl.when(pl.col("mass_mg_m3").null_count() == 0).then(_weighted("mass_mg_m3", "weight")),
-                low=pl.min("value"),
-                high=pl.max("value"),
-                capture_pct=(100 * pl.sum("weight") / pl.first("length_s")).clip(upper_bound=100),
-            )
-        )
+    parts = spread(rows, edges_for(rows, interval_min, timezone))
+    parts = parts if parts["time"].is_sorted() else parts.sort("time", maintain_order=True)
+    starts = np.flatnonzero(np.append(True, np.diff(parts["time"].to_physical().to_numpy())))
+    weight, value = (parts["covered_s"] * parts["share"]).to_numpy(), parts["value"].to_numpy()
+    total = np.add.reduceat(weight, starts)
+    found = {name: np.add.reduceat(parts[name].to_numpy() * weight, starts) / total for name in means} | {
+        "low": np.minimum.reduceat(value, starts),
+        "high": np.maximum.reduceat(value, starts),
+        "capture_pct": np.minimum(100 * total / parts["length_s"].to_numpy()[starts], 100),
+    }
+    return parts.select("time", "length_s")[starts].hstack(pl.DataFrame(found, nan_to_null=True)).with_columns(**labels)
+
+
+def interval_means(minutes: Minutes, interval_min: int, min_capture_pct: float, timezone: str) -> pl.DataFrame:
+    """Time-weighted means from each interval's start up to, but not including, its end."""
+    means = [found for series in minutes.values() if (found := _series_means(series, interval_min, timezone)).height]
+    if not means:
+        return pl.DataFrame()
     return pl.concat(means).with_columns(complete=pl.col("capture_pct") >= min_capture_pct - 1e-9)

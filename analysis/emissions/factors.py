@@ -11,6 +11,7 @@ import polars as pl
 from ..gases import symbol
 from ..notes import Note, note
 from ..vehicles import FLEET, vehicle_classes
+from .averaging import Minutes
 from .budget import Sensitivity, budget_of, with_budget
 from .carbon import carbon_balance
 from .hourly import balance_table, class_flows, factor_rows, gain_sensitivities, hourly_factors
@@ -111,7 +112,7 @@ def _parcel(made: _Gathered, label: Row, found: Followed, results: ParcelResults
 
 
 def estimate_factors(
-    minutes: pl.DataFrame, counts: pl.DataFrame, intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site
+    minutes: Minutes, counts: pl.DataFrame, intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site
 ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     """Each of FACTOR_TABLES, and the notes on them."""
     made, stretches = _Gathered(site, lacking(intervals, traffic, site)), measured_stretches(intervals, site)

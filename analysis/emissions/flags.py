@@ -5,6 +5,7 @@ import polars as pl
 
 from ..gases import POLLUTANTS, symbol
 from ..notes import Note, Noted, note
+from .averaging import Minutes
 from .resolution import resolution
 from .site_air import PLAUSIBLE
 
@@ -81,11 +82,15 @@ def flagged(series: pl.DataFrame) -> pl.DataFrame:
     return series.with_columns(flag=pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in rules.items()))
 
 
-def flag_table(minutes: pl.DataFrame, timezone: str) -> Noted:
+def flag_table(minutes: Minutes, timezone: str) -> Noted:
     """For each station, channel and flag: how many minutes, and the first and last."""
+    marked = [
+        series.drop_nulls("flag") for series in minutes.values() if not series["derived"][0] and series["flag"].count()
+    ]
+    if not marked:
+        return Noted(pl.DataFrame())
     frame = (
-        minutes.drop_nulls("flag")
-        .filter(~pl.col("derived"))
+        pl.concat(marked, how="diagonal")
         .group_by("station", "channel", "flag", maintain_order=True)
         .agg(minutes=pl.sum("span_s") / 60, first=pl.min("time"), last=pl.max("time"))
     )

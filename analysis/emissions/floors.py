@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
+import numpy as np
 import polars as pl
 
 from ..gases import POLLUTANTS, symbol
@@ -14,15 +15,13 @@ MIN_READINGS = 20
 
 def lowest_values(values: pl.Series) -> dict[str, float | int | None]:
     """The two lowest distinct values with their counts: all that the search for a floor needs."""
-    lowest = values.min()
-    above = values.filter(values > lowest) if lowest is not None else values
-    second = above.min()
-    return {
-        "lowest": lowest,  # pyright: ignore[reportReturnType]
-        "lowest_count": values.count() - above.count(),
-        "second": second,
-        "second_count": (above == second).sum() if second is not None else 0,
-    }
+    rest, found = values.drop_nulls().to_numpy(), {}
+    for name in ("lowest", "second"):
+        least = float(rest.min()) if len(rest) else None
+        above = rest != least
+        found |= {name: least, f"{name}_count": len(rest) - int(np.count_nonzero(above))}
+        rest = rest[above] if name == "lowest" else rest
+    return found
 
 
 def is_floor(counts: Counter[float], readings: int) -> bool:

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from ..notes import Noted, note
-from .averaging import merge_minutes
+from ..notes import Note, note
+from .averaging import Minutes, merge_minutes
 from .colocation import matched
 from .flags import flagged
 from .nitrogen import derive_nitrogen
@@ -12,18 +12,17 @@ from .site import Site
 from .site_air import PLAUSIBLE, converted, site_air
 
 
-def campaign_minutes(means: pl.DataFrame, site: Site, no2: No2) -> Noted:
-    if means.is_empty():
-        return Noted(pl.DataFrame())
-    air = site_air(means.filter(pl.col("channel").is_in(list(PLAUSIBLE))), site.tunnel)
-    keys = means.select("station", "channel").unique().sort("station", "channel").rows()
-    measured = {(s, c): flagged(merge_minutes(converted(means.filter(station=s, channel=c), air))) for s, c in keys}
-    measured, notes = matched(measured, site)
-    series = []
-    for station in dict.fromkeys(station for station, _ in keys):
+def campaign_minutes(means: Minutes, site: Site, no2: No2) -> tuple[Minutes, list[Note]]:
+    if not means:
+        return {}, []
+    logged = [means[key] for key in means if key[1] in PLAUSIBLE]
+    air = site_air(pl.concat(logged) if logged else None, site.tunnel)
+    measured, notes = matched({key: flagged(merge_minutes(converted(means[key], air))) for key in sorted(means)}, site)
+    series = {}
+    for station in dict.fromkeys(station for station, _ in measured):
         own = {channel: frame for (at, channel), frame in measured.items() if at == station}
         derived, said = derive_nitrogen(station, own, no2)
-        series += [*own.values(), *derived]
+        series |= {(station, frame["channel"][0]): frame for frame in [*own.values(), *derived] if frame.height}
         notes += said
     if air.known:
         text = (
@@ -31,4 +30,4 @@ def campaign_minutes(means: pl.DataFrame, site: Site, no2: No2) -> Noted:
             "there are any."
         )
         notes.append(note("info", "concentrations", text, **air.fallback))
-    return Noted(pl.concat(series), air.notes + notes)
+    return series, air.notes + notes

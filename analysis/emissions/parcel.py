@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .averaging import Minutes
 from .clocks import clock_shifts, shifted
 from .grid import Grid, Sensor, Unsupported, grid_over
 from .parcel_fit import ParcelFit, fit_parcels
@@ -67,14 +68,10 @@ def _stretch(rows: Rows, a: str, b: str) -> dict[str, Any]:
 
 
 def follow_parcels(
-    minutes: pl.DataFrame,
-    counts: pl.DataFrame,
-    site: Site,
-    stretches: dict[str, list[str]],
-    classes: dict[str, list[str]],
+    minutes: Minutes, counts: pl.DataFrame, site: Site, stretches: dict[str, list[str]], classes: dict[str, list[str]]
 ) -> ParcelResults:
     try:
-        air = minutes.filter(channel="air_speed")
+        air = pl.concat(minutes[key] for key in minutes if key[1] == "air_speed")
         grid = grid_over(air, counts, site)
         flow = grid.flow(air, counts, classes)
     except Unsupported as reason:
@@ -82,7 +79,7 @@ def follow_parcels(
     results, sensors = {}, {}
     for pollutant, stations in stretches.items():
         try:
-            sensors[pollutant] = {s: grid.sensor(minutes.filter(station=s, channel=pollutant)) for s in stations}
+            sensors[pollutant] = {s: grid.sensor(minutes[s, pollutant]) for s in stations}
         except Unsupported as reason:
             results[pollutant] = Followed(status=str(reason))
     shifts = _find_shifts(flow, sensors, site) if sensors and site.analysis.correct_clocks else {}

@@ -36,9 +36,11 @@ class SiteAir:
         return pl.coalesce(*found, pl.lit(self.fallback[channel], pl.Float64))
 
 
-def site_air(logged: pl.DataFrame, tunnel: Tunnel) -> SiteAir:
+def site_air(logged: pl.DataFrame | None, tunnel: Tunnel) -> SiteAir:
     """`logged` holds the minutes of the temperature and pressure channels."""
     fallback, notes, hourly = ({"temperature": tunnel.temperature_c, "pressure": tunnel.site_pressure_kpa}, [], [])
+    if logged is None:
+        return SiteAir(pl.DataFrame(schema={"channel": pl.String}), fallback, notes)
     for channel, (low, high) in PLAUSIBLE.items():
         rows = logged.filter(channel=channel)
         sound = rows.filter(pl.col("value").is_between(low, high))
@@ -58,7 +60,9 @@ def site_air(logged: pl.DataFrame, tunnel: Tunnel) -> SiteAir:
 def converted(series: pl.DataFrame, air: SiteAir) -> pl.DataFrame:
     """One series with `value` in ppm for a gas and `mass_mg_m3` beside it, as far as the air's state is known."""
     channel, value, unit = series["channel"][0], pl.col("value"), pl.col("unit")
-    if not air.known and (series["unit"].n_unique() > 1 or series["unit"][0] == "mg/Nm3"):
+    mixed = series["unit"].n_unique() > 1
+    unit = unit if mixed else pl.lit(series["unit"][0])
+    if not air.known and (mixed or series["unit"][0] == "mg/Nm3"):
         cause = f"{channel} at station {series['station'][0]} has to be converted, and the air's state is unknown"
         raise InputError("tunnel.temperature_c", cause, "Give temperature_c, and pressure_kpa or altitude_m")
     scale, mass = pl.lit(1.0), pl.lit(None, pl.Float64)

@@ -69,7 +69,7 @@ def _records(lines: list[str], separator: str, first_row: int) -> Iterable[tuple
 
 def split_block(block: bytes, separator: str, first_row: int, line_count: int, width: int) -> pl.DataFrame:
     """A block's cells. Polars reads the regular case; anything it cannot keep line for line goes through csv."""
-    if separator.isascii() and f'{separator} "'.encode() not in block:
+    if separator.isascii() and (b'"' not in block or f'{separator} "'.encode() not in block):
         names = [f"c{i}" for i in range(width)]
         try:
             frame = pl.read_csv(

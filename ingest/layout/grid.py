@@ -1,8 +1,11 @@
 """Any supported file as frames of text cells: `row` (as the user's editor numbers it), `c0`, `c1`, ..."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from ...analysis.errors import InputError
@@ -10,6 +13,7 @@ from .. import limits
 from ..settings import Layout
 from .aligned import Aligned
 from .delimited import SPACES, detect_separator, frame_of, split_block, split_line
+from .regular import Regular
 from .text import TextFile
 from .workbooks import parquet_frames, read_sheet
 
@@ -32,16 +36,49 @@ class Grid:
             raise InputError(label, f"cannot be read ({error.strerror})", "Check the path") from None
         check_size(label, size)
         self.container = next((kind for mark, kind in _SIGNATURES.items() if magic.startswith(mark)), "text")
-        self.sheet, self.separator, self.text, self.cut_row = None, None, None, None
+        self.sheet, self.text, self.cut_row = None, None, None
+        # Once set, a block that fits it comes with its times and numbers parsed.
+        self.regular: Regular | None = None
+        self._separator: str | None = None
+        self._rest: tuple[Iterator[bytes], int] | None = None
         if self.container in ("xlsx", "xls"):
             self.sheet, self._sheet_cells = read_sheet(path, label, layout.sheet)
         elif self.container != "parquet":
             self.text = TextFile(path, label, size, self.container == "gzip", layout.encoding, tuple(expected))
+            self._separator = layout.separator
             if self.text.zipped:
                 self.text.check_unpacking()
-            self._sample = self.text.first_lines(SAMPLE_ROWS)
-            self._check_width(max((line.count(s) for line in self._sample for s in ",;\t"), default=0) // 2)
-            self.separator = layout.separator or detect_separator(self._sample)
+
+    @cached_property
+    def _sample(self) -> list[str]:
+        lines = self.text.first_lines(SAMPLE_ROWS) if self.text else []
+        self._check_width(max((line.count(s) for line in lines for s in ",;\t"), default=0) // 2)
+        return lines
+
+    @property
+    def separator(self) -> str | None:
+        if self.text and self._separator is None:
+            self._separator = detect_separator(self._sample)
+        return self._separator
+
+    def follow(self, head: bytes, encoding: str | None, regular: Regular) -> pl.DataFrame | None:
+        """The first block's readings, if the file opens with `head` and goes on regularly. `frames` gives the rest."""
+        if self.text is None:
+            return None
+        text = replace(self.text, encoding=encoding or self.text.encoding)
+        blocks = text.blocks()
+        block, first_row = next(blocks, b""), head.count(b"\n") + 1
+        body = block[len(head) :] if block.startswith(head) else b""
+        frame = regular.parse(body, first_row, _line_count(body)) if body else None
+        if frame is not None:
+            self.text, self.regular, self._separator = text, regular, regular.separator
+            self._rest = blocks, first_row + frame.height
+        return frame
+
+    def head(self, line_count: int) -> tuple[bytes, str | None]:
+        """The first lines, and the encoding if they show it."""
+        head = "".join(f"{line}\n" for line in self._sample[:line_count]).encode()
+        return head, self.text.encoding if self.text and not head.isascii() else None
 
     def _check_width(self, width: int) -> None:
         if width > limits.MAX_COLUMNS:
@@ -58,16 +95,20 @@ class Grid:
             yield frame
 
     def _text_frames(self, text: TextFile, separator: str) -> Iterator[pl.DataFrame]:
-        aligned = Aligned(self._sample) if separator == SPACES else None
-        width = max(len(split_line(line, separator)) for line in [*self._sample, "0"])
-        self._check_width(width)
-        first_row = 1
-        for block in text.blocks():
+        aligned, width = Aligned(self._sample) if separator == SPACES else None, 0
+        (blocks, first_row), self._rest = self._rest or (text.blocks(), 1), None
+        for block in blocks:
+            count = _line_count(block)
+            if self.regular and (frame := self.regular.parse(block, first_row, count)) is not None:
+                yield frame
+                first_row += count
+                continue
+            width = width or max(len(split_line(line, separator)) for line in [*self._sample, "0"])
+            self._check_width(width)
             # A power cut leaves a run of NUL bytes in a logger's file.
             block = block.replace(b"\x00", b"?") if b"\x00" in block else block
-            count = block.count(b"\n")
             if not block.endswith(b"\n"):
-                count, self.cut_row = count + 1, first_row + count
+                self.cut_row = first_row + count - 1
             if aligned:
                 lines = block.decode().split("\n")[:count]
                 yield frame_of(enumerate(map(aligned.cells, lines), first_row))
@@ -76,6 +117,10 @@ class Grid:
                 width = max(width, frame.width - 1)
                 yield frame
             first_row += count
+
+
+def _line_count(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) + (not block.endswith(b"\n"))
 
 
 def check_size(label: str, size: int) -> None:

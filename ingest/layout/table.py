@@ -1,7 +1,7 @@
 """A file as a series of pieces: rows with their times, under the header that holds for them."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -18,8 +18,10 @@ from .grid import SAMPLE_ROWS, Grid
 from .header import Header, Row, candidate_headers, looks_like_header, row_of
 from .kinds import Kind
 from .preamble import plain_dates_in
+from .regular import Regular
 from .times import cell, labelled_times, stamp_texts
 
+_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
 MAX_HEADER_CHANGES = 2000
 # In one block of the file. Each is looked at singly, in case it is a header.
 MAX_UNTIMED_ROWS = 50_000
@@ -34,6 +36,17 @@ class Piece:
     frame: pl.DataFrame
 
 
+@dataclass(frozen=True)
+class Precedent:
+    """What one file showed, for the next that opens with the same lines: a logger writes all its days alike."""
+
+    head: bytes
+    encoding: str | None
+    header: Header
+    clock: Clock
+    regular: Regular
+
+
 def _rows(frame: pl.DataFrame) -> list[Row]:
     return [row_of(values) for values in frame.select("row", pl.col(r"^c\d+$")).iter_rows()]
 
@@ -46,6 +59,7 @@ class Table:
         self.grid = Grid(path, label, layout, size, expected)
         self.order_reason = ""
         self.has_rows = True
+        self.precedent: Precedent | None = None
         self._order: str | None = None
 
     def _detect(self, rows: list[Row], layout: Layout) -> tuple[Header, Clock] | None:
@@ -101,10 +115,30 @@ class Table:
             self._order, self.order_reason = found
         return replace(clock, order=self._order)
 
-    def pieces(self) -> Iterator[Piece]:
-        """Every row after the header, but for empty rows and the header's repeats."""
+    def _regular(self, header: Header, clock: Clock, number_columns: Iterable[str]) -> Regular | None:
+        separator, stamp = self.grid.separator, clock.columns.get("stamp")
+        if separator not in (",", ";", "\t") or stamp is None or self.layout.decimal == ",":
+            return None
+        sample = header.body[:200]
+        if not _ISO_STAMP.fullmatch(sample[0].cell(stamp.index)) or any("," in c for row in sample for c in row.cells):
+            return None
+        indices = frozenset(found[0].index for name in number_columns if len(found := header.named(name)) == 1)
+        return Regular(separator, len(header.columns), stamp.index, indices)
+
+    def pieces(self, number_columns: Sequence[str] = (), precedent: Precedent | None = None) -> Iterator[Piece]:
+        """Every row after the header, but for empty rows and the header's repeats.
+
+        The cells of `number_columns` may come as numbers.
+        """
         current, changes, timed, untimed = None, 0, 0, 0
+        if precedent and (first := self.grid.follow(precedent.head, precedent.encoding, precedent.regular)) is not None:
+            current, timed, self.precedent = (precedent.header, precedent.clock), first.height, precedent
+            yield Piece(*current, first)
         for frame in self.grid.frames():
+            if current and "time" in frame.columns:
+                timed += frame.height
+                yield Piece(*current, frame)
+                continue
             while frame.height:
                 if current is None:
                     current = self._first_header(frame)
@@ -112,6 +146,10 @@ class Table:
                         return
                     frame = frame.filter(pl.col("row") >= current[0].body[0].number)
                     current = current[0], self._ordered(*current, frame)
+                    self.grid.regular = self._regular(*current, number_columns)
+                    if self.grid.regular and current[0].row:
+                        head, encoding = self.grid.head(current[0].body[0].number - 1)
+                        self.precedent = Precedent(head, encoding, *current, self.grid.regular)
                 piece, frame, following = self._until_change(frame, *current)
                 lost = piece.frame["time"].null_count()
                 timed, untimed = timed + piece.frame.height - lost, untimed + lost
@@ -119,6 +157,7 @@ class Table:
                     yield piece
                 if following:
                     current, changes = following, changes + 1
+                    self.grid.regular = self._regular(*current, number_columns)
                     if changes > MAX_HEADER_CHANGES:
                         raise InputError(self.label, f"the header changes over {MAX_HEADER_CHANGES} times", "Split it")
         if current is None:

@@ -40,7 +40,8 @@ def _out(name: str, group: str) -> dg.AssetOut:
 
 
 def _metadata(name: str, made: Noted) -> dict[str, Any]:
-    rows = made.frame["rows_read"].sum() if name == "readings" else made.frame.height
+    counted = {"readings": "rows_read", "minutes": "rows"}.get(name)
+    rows = made.frame[counted].sum() if counted else made.frame.height
     metadata: dict[str, Any] = {"dagster/row_count": rows}
     if TABLES[name].csv:
         metadata["preview"] = dg.MetadataValue.json(made.frame.head(6).cast(pl.String).to_dicts())

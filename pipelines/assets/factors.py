@@ -6,6 +6,7 @@ from ...analysis.emissions.factors import FACTOR_TABLES, estimate_factors
 from ...analysis.emissions.updates import design_parameters
 from ...analysis.notes import Noted
 from ...reports.parameters_file import parameters_frame
+from ...warehouse.series import StoredSeries
 from ..job import Job
 from .declare import Check, Made, tables
 
@@ -29,7 +30,7 @@ def _failed(check: str) -> Check:
 def emission_factors(
     job: Job, minutes: pl.DataFrame, traffic_counts: pl.DataFrame, intervals: pl.DataFrame, traffic_flows: pl.DataFrame
 ) -> Made:
-    return estimate_factors(minutes, traffic_counts, intervals, traffic_flows, job.site)
+    return estimate_factors(StoredSeries(job.store, minutes), traffic_counts, intervals, traffic_flows, job.site)
 
 
 @tables("factors")

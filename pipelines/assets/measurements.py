@@ -14,6 +14,7 @@ from ...analysis.notes import Noted
 from ...ingest.settings import Log, Traffic
 from ...ingest.sources import list_sources, settled_sources
 from ...warehouse.schemas import TABLES
+from ...warehouse.series import StoredSeries, store_series
 from .. import parts
 from ..job import Job
 from ..loading import load_readings
@@ -67,23 +68,24 @@ def floors(job: Job, readings: pl.DataFrame) -> Noted:
     },
 )
 def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Made:
-    made = campaign_minutes(parts.log_minutes(job.store, readings, repeats, floors), job.site, job.campaign.no2)
-    frame = TABLES["minutes"].conform(made.frame)
-    flags = flag_table(frame, job.campaign.clock)
-    return {"minutes": frame, "flags": flags.frame}, made.notes + flags.notes
+    made, notes = campaign_minutes(parts.log_minutes(job.store, readings, repeats, floors), job.site, job.campaign.no2)
+    flags = flag_table(made, job.campaign.clock)
+    return {"minutes": store_series(job.store, made), "flags": flags.frame}, notes + flags.notes
 
 
 @tables("measurements", checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})
 def intervals(job: Job, minutes: pl.DataFrame) -> Noted:
     analysis = job.campaign.analysis
-    return Noted(interval_means(minutes, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))
+    series = StoredSeries(job.store, minutes)
+    return Noted(interval_means(series, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))
 
 
 @tables("measurements", checks={"within_limits": lambda rows: rows.filter(pl.col("hours_above_limit") > 0)})
 def concentrations(job: Job, intervals: pl.DataFrame) -> Noted:
     analysis, hours = job.campaign.analysis, intervals
     if analysis.interval_min != 60:
-        hours = interval_means(job.store.read("minutes"), 60, analysis.min_capture_pct, job.campaign.clock)
+        series = StoredSeries(job.store, job.store.read("minutes"))
+        hours = interval_means(series, 60, analysis.min_capture_pct, job.campaign.clock)
     return concentration_table(TABLES["intervals"].conform(hours), job.campaign.limits)
 
 

@@ -1,0 +1,53 @@
+"""The quick way through a block whose every line is a reading with an ISO stamp and plain numbers.
+
+It accepts only what the general reader would read in the same way. Any other block goes to that reader.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+_YEARS = np.datetime64(datetime(1901, 1, 1)), np.datetime64(datetime(2200, 1, 1))
+
+
+@dataclass(frozen=True)
+class Regular:
+    separator: str
+    width: int
+    time_index: int
+    number_indices: frozenset[int]
+
+    def parse(self, block: bytes, first_row: int, line_count: int) -> pl.DataFrame | None:
+        """`row`, `time` and the other cells, with numbers already as numbers."""
+        import pyarrow as pa
+        from pyarrow import csv
+
+        quoted, mark = b'"' in block, self.separator.encode()
+        if block.endswith(mark) or (quoted and mark + b' "' in block):
+            return None
+        types = {
+            "time" if i == self.time_index else f"c{i}": pa.timestamp("us")
+            if i == self.time_index
+            else pa.float64()
+            if i in self.number_indices
+            else pa.string()
+            for i in range(self.width)
+        }
+        try:
+            table = csv.read_csv(
+                pa.BufferReader(block),
+                csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=list(types)),
+                csv.ParseOptions(delimiter=self.separator, quote_char='"' if quoted else False, ignore_empty_lines=False),
+                csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != line_count or table["time"].null_count:
+            return None
+        frame = pl.DataFrame(table)
+        times = frame["time"].to_numpy()
+        if times.min() < _YEARS[0] or times.max() > _YEARS[1]:
+            return None
+        return frame.insert_column(0, pl.Series("row", np.arange(first_row, first_row + line_count, dtype=np.uint32)))
