@@ -12,5 +12,13 @@ def stream_name(block: str, direction: pl.Expr, lane: pl.Expr, label: pl.Expr) -
     )
 
 
-def stream_fields(station: pl.Expr) -> pl.Expr:
-    return station.str.splitn(_JOINT, len(STREAM_FIELDS)).struct.rename_fields(STREAM_FIELDS).struct.unnest()
+def fixed_stream_name(block: str, direction: str, lane: str, label: str) -> str:
+    return _JOINT.join([block, direction, lane.replace("|", "/"), label])
+
+
+def stream_fields(stations: pl.Series) -> pl.DataFrame:
+    """Each field as an Enum in the order of its texts, on which years of rows are quick to sort and group."""
+    names = stations.unique().sort()
+    fields = names.str.splitn(_JOINT, len(STREAM_FIELDS)).struct.rename_fields(STREAM_FIELDS).struct.unnest()
+    fields = pl.DataFrame([column.cast(pl.Enum(column.drop_nulls().unique().sort())) for column in fields])
+    return fields[stations.cast(pl.Enum(names)).to_physical().cast(pl.UInt32)]

@@ -7,7 +7,7 @@ import polars as pl
 
 from ..analysis.errors import InputError, suggestion
 from ..analysis.notes import Note, note
-from ..analysis.streams import stream_name
+from ..analysis.streams import fixed_stream_name, stream_name
 from .layout.header import Column
 from .layout.table import Piece, Table
 from .layout.times import cell
@@ -15,6 +15,8 @@ from .names import folded
 from .settings import Channel, Log, Traffic
 from .units import CONVERSIONS, Conversion, conversion, known_unit
 from .values import Values, read_values
+
+Columns = list[pl.Expr | pl.Series]
 
 
 @dataclass(frozen=True)
@@ -87,13 +89,14 @@ class Selector:
             raise InputError(place, cause, f"Give its unit: one of {', '.join(CONVERSIONS[channel])}")
         return unit
 
-    def _channel(self, name: str, values: Values, to: Conversion, why: pl.Expr | None) -> list[pl.Expr]:
+    def _channel(self, name: str, values: Values, to: Conversion, why: pl.Expr | None) -> Columns:
         numbers = values.numbers if (to.scale, to.offset) == (1, 0) else values.numbers * to.scale + to.offset
         reasons = [r for r in (None if values.reasons is None else pl.lit(values.reasons), why) if r is not None]
         if not reasons:
-            return [pl.lit(numbers).alias(name)]
-        texts = pl.lit(values.texts).alias(f"{name}_text")
-        return [pl.lit(numbers).alias(name), pl.coalesce(reasons).alias(f"{name}_why"), texts]
+            return [numbers.alias(name)]
+        texts = values.texts.alias(f"{name}_text")
+        reason = values.reasons if why is None and values.reasons is not None else pl.coalesce(reasons)
+        return [numbers.alias(name), reason.alias(f"{name}_why"), texts]
 
     def _status(self, piece: Piece, *settings: Channel | Log | Traffic) -> pl.Expr | None:
         """The reason `status` where a status column holds something not listed as good."""
@@ -104,9 +107,13 @@ class Selector:
         ]
         return pl.when(pl.any_horizontal(bad)).then(pl.lit("status")) if bad else None
 
-    def _frame(self, piece: Piece, station: pl.Expr, channels: list[pl.Expr]) -> pl.DataFrame:
-        kept = [name for name in ("row", "time", "offset_s", "malformed") if name in piece.frame.columns]
-        return piece.frame.select(*kept, station.alias("station"), *channels)
+    def _frame(self, piece: Piece, station: pl.Expr | str, channels: Columns) -> pl.DataFrame:
+        frame = piece.frame
+        named = pl.Series([station]).new_from_index(0, frame.height) if isinstance(station, str) else station
+        kept = [frame[name] for name in ("row", "time", "offset_s", "malformed") if name in frame.columns]
+        columns = [*kept, named.alias("station"), *channels]
+        # A query has a fixed cost, which over years of daily files outweighs its work.
+        return pl.DataFrame(columns) if all(isinstance(c, pl.Series) for c in columns) else frame.select(columns)
 
     def log(self, piece: Piece, log: Log) -> Iterator[Selection]:
         channels, sources = [], {}
@@ -121,7 +128,7 @@ class Selector:
                 wanted.offset * to.scale + to.offset * (1 - wanted.gain),
             )
             sources[name] = Source(wanted.column, to.unit, floor, wanted.gain, offset)
-        station = self._text(piece, log.station_column) if log.station_column else pl.lit(log.station)
+        station = self._text(piece, log.station_column) if log.station_column else log.station or ""
         yield Selection(self._frame(piece, station, channels), sources)
 
     def _labelled(self, piece: Piece, column: str, meanings: dict[str, str], remedy: str) -> pl.Expr:
@@ -142,9 +149,7 @@ class Selector:
             text.replace_strict(mapping, default=None, return_dtype=pl.String) if mapping else pl.lit(None, pl.String)
         )
 
-    def _count(
-        self, piece: Piece, block: Traffic, name: str | None, why: pl.Expr | None
-    ) -> tuple[list[pl.Expr], Source]:
+    def _count(self, piece: Piece, block: Traffic, name: str | None, why: pl.Expr | None) -> tuple[Columns, Source]:
         if name is None:
             ones = pl.repeat(1.0, piece.frame.height, eager=True)
             values, unit = Values(ones.cast(pl.String), ones, None), "vehicles"
@@ -152,8 +157,9 @@ class Selector:
             column = self._column(piece, name)
             values, is_rate = self._values(piece, column), column is not None and column.unit == "veh/h"
             unit = block.count_unit or ("veh/h" if is_rate else "vehicles")
-        negative = pl.when(pl.lit(values.numbers) < 0).then(pl.lit("negative_count"))
-        why = negative if why is None else pl.coalesce(why, negative)
+        if (values.numbers.to_numpy() < 0).any():
+            negative = pl.when(pl.lit(values.numbers) < 0).then(pl.lit("negative_count"))
+            why = negative if why is None else pl.coalesce(why, negative)
         return self._channel("count", values, Conversion(unit), why), Source(name or block.class_column or "", unit)
 
     def traffic(self, piece: Piece, block: Traffic, key: str) -> Iterator[Selection]:
@@ -171,7 +177,7 @@ class Selector:
                 piece, block.direction_column, meanings, "List it under forward, reverse or ignore"
             )
         lane = self._text(piece, block.lane_column) if block.lane_column else pl.lit(block.lane)
-        ignored = pl.when(direction == "ignored").then(pl.lit("ignored"))
+        ignored = pl.when(direction == "ignored").then(pl.lit("ignored")) if block.direction_column else None
         labels = [label for labels in block.counts.values() for label in labels]
         wanted: list[tuple[pl.Expr, str | None]] = [(pl.lit(label), label) for label in labels]
         if block.class_column:
@@ -180,9 +186,11 @@ class Selector:
             ignored = pl.when((direction == "ignored") | ~label.is_in(labels)).then(pl.lit("ignored"))
             wanted = [(label, block.count_column)]
         for label, name in wanted:
-            count, source = self._count(piece, block, name, ignored if status is None else pl.coalesce(ignored, status))
+            count, source = self._count(piece, block, name, status if ignored is None else pl.coalesce(ignored, status))
             sources = {"count": source} | (
                 {"speed": Source(f"{block.speed_source} ({source.column})", "km/h")} if speed else {}
             )
             station = stream_name(key, direction, lane, label).fill_null("")
+            if not (block.direction_column or block.lane_column or block.class_column):
+                station = fixed_stream_name(key, block.direction, block.lane, name or "")
             yield Selection(self._frame(piece, station, [*count, *speed]), sources)

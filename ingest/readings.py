@@ -122,39 +122,35 @@ class FileReader:
         if block.start or block.end:
             early = utc < in_utc(block.start, self.clock) if block.start else pl.lit(False)
             rules["outside_period"] = early | (utc >= in_utc(block.end, self.clock) if block.end else pl.lit(False))
-        if not (isinstance(block, Log) and block.station):
+        if block.station_column if isinstance(block, Log) else block.class_column or block.direction_column:
             rules["no_label"] = pl.col("station") == ""
         return pl.coalesce(pl.when(test).then(pl.lit(why)) for why, test in rules.items()) if rules else None
 
     def _chunk(self, frame: pl.DataFrame, sources: dict[str, Source], pace: Pace) -> Chunk:
         frame = self._starts(frame, pace, repr(sources))
-        row_reason, aside, values = self._row_reason(frame), [], []
+        rule = self._row_reason(frame)
+        of_row = None if rule is None else frame.with_columns(why=rule)["why"]
+        of_row = of_row if of_row is not None and of_row.count() else None
+        aside, columns = [], [frame["row"], frame["utc"].alias("time"), frame["station"]]
         for name in sources:
-            reasons = [
-                r
-                for r in (row_reason, pl.col(f"{name}_why") if f"{name}_why" in frame.columns else None)
-                if r is not None
-            ]
-            if not reasons:
-                values.append(pl.col(name))
-                continue
-            why = pl.coalesce(reasons)
-            text = pl.coalesce(pl.col(f"^{name}_text$").cast(pl.String), pl.col(name).cast(pl.String)).str.slice(0, 80)
-            if (failed := frame.filter(why.is_not_null())).is_empty():
-                values.append(pl.col(name))
-                continue
-            aside.append(
-                failed.select("row", time="utc", station="station", channel=pl.lit(name), status=why, text=text).head(
-                    failed.height
-                )
-            )
-            values.append(pl.when(why.is_null()).then(name).alias(name))
-        usable = frame if row_reason is None else frame.filter(row_reason.is_null())
-        kept = usable.select("row", pl.col("utc").alias("time"), "station", *values)
+            values, why = frame[name], frame.get_column(f"{name}_why", default=None)
+            if of_row is not None:
+                why = of_row if why is None else of_row.fill_null(why)
+            if why is not None and why.count():
+                failed = why.is_not_null()
+                aside.append(_set_aside(frame.filter(failed), name, why.drop_nulls()))
+                values = values.set(failed, None)
+            columns.append(values)
+        kept = pl.DataFrame(columns) if of_row is None else pl.DataFrame(columns).filter(of_row.is_null())
         if isinstance(self.block, Log) and self.block.station_column and kept["station"].n_unique() > MAX_STATIONS:
             cause = f"{self.block.station_column!r} has more than the limit of {MAX_STATIONS} stations"
             raise InputError(self.label, cause, "Check `station_column`")
         return Chunk(kept, pl.concat(aside) if aside else pl.DataFrame(), sources, frame.height, pace.step_s)
+
+
+def _set_aside(failed: pl.DataFrame, channel: str, why: pl.Series) -> pl.DataFrame:
+    text = pl.coalesce(pl.col(f"^{channel}_text$").cast(pl.String), pl.col(channel).cast(pl.String)).str.slice(0, 80)
+    return failed.select("row", time="utc", station="station", channel=pl.lit(channel), status=why, text=text)
 
 
 def _number_columns(block: Log | Traffic) -> list[str]:

@@ -2,13 +2,13 @@
 
 import hashlib
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
 
 from ..analysis.errors import InputError
 from ..analysis.notes import Noted, note
+from ..analysis.threads import in_threads
 from .campaign import Campaign, matching_files
 from .code_tables import table_files
 from .layout.grid import check_size
@@ -48,8 +48,7 @@ def fingerprinted(folder: Path, listed: list[tuple[str, str]], name_only: str = 
     """The `sources` table. Files under the key `name_only` are listed without their folder, which is no one
     else's business.
     """
-    with ThreadPoolExecutor(2) as pool:
-        prints = pool.map(fingerprint, [folder / name for _, name in listed])
+    prints = in_threads(fingerprint, [folder / name for _, name in listed])
     rows = [
         (key, Path(name).name if key == name_only else name, *found)
         for (key, name), found in zip(listed, prints, strict=True)

@@ -17,6 +17,7 @@ _CODES = (
 )
 # A pressure can really stay at these for a whole file.
 _PLAUSIBLE_ALONE = (999.0, 999.9, 99999.0)
+_EMPTY = pl.Series([None, "empty"])
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}({mark}\d{{3}})+$"
 _DECIMAL = r"^[-+]?\d*{mark}\d+([eE][-+]?\d+)?$"
 
@@ -99,10 +100,12 @@ def read_values(table: Table, piece: Piece, index: int, name: str) -> Values:
     comma_file = not is_parsed and (table.grid.separator not in (None, ",") or layout.decimal)
     if numbers.null_count() > texts.null_count() or (comma_file and decimal_mark(table, piece) == ","):
         numbers = _tidied(texts, table, piece, name).cast(pl.Float64, strict=False)
-    if not numbers.has_nulls() and len(array := numbers.to_numpy()):
+    # Beside blanks, every cell is a number that no missing-value code can be.
+    if numbers.null_count() == texts.null_count() and len(array := numbers.drop_nulls().to_numpy()):
         low, high = array.min(), array.max()
         if -99 < low <= high < 999 and not any(low <= code <= high for code in _declared(tuple(layout.missing))):
-            return Values(texts, numbers, None)
+            blanks = _EMPTY.gather(numbers.is_null().cast(pl.UInt32)) if numbers.has_nulls() else None
+            return Values(texts, numbers, blanks)
     finite = numbers.filter(numbers.is_finite())
     codes = (
         _recognised_codes(finite, *(finite.to_numpy().min(), finite.to_numpy().max()))

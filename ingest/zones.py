@@ -27,6 +27,9 @@ def to_utc(frame: pl.DataFrame, zone: str, offset_s: int | None, label: str, end
     """Add `utc`. It is null, beside a time that is not, in the hour that the clock repeats."""
     time, span = pl.col("time"), span_of(frame["time"])
     shift = timedelta(seconds=offset_s) if offset_s is not None else _steady_offset(span, zone) if span else SECOND
+    if shift is not None and "offset_s" not in frame.columns and not frame["time"].has_nulls():
+        ticks = frame["time"].to_physical().to_numpy() - shift // timedelta(microseconds=1)
+        return frame.hstack([pl.Series("utc", ticks).cast(pl.Datetime("us", "UTC"))])
     utc = _localised(time, zone, "null") if shift is None else (time - shift).dt.replace_time_zone("UTC")
     exists = _localised(time, zone, "earliest").is_not_null()
     if shift is None and ends:  # An interval may end at 02:00 on the night when 02:00 becomes 03:00.

@@ -28,16 +28,16 @@ from .job import Job
 
 # Raise it whenever the same file and settings would be read differently, so that stored parts are made again.
 READER_VERSION = 1
-# One more than the cores, since each waits for the disk at times.
-READING_THREADS = min(4, (os.cpu_count() or 1) + 1)
+READING_THREADS = min(4, os.cpu_count() or 1)
 Row = dict[str, Any]
 
 
 def _store_chunk(store: Store, chunk: Chunk, block: Log | Traffic) -> list[Row]:
     """Store one chunk, and describe it for the index."""
-    values, time, station = chunk.values, chunk.values["time"], block.station if isinstance(block, Log) else None
+    values, time = chunk.values, chunk.values["time"]
+    station = block.station if isinstance(block, Log) else None
     ticks, labels = time.to_physical().to_numpy(), values["station"]
-    stations = [station] if station and values.height else labels.unique().sort().to_list()
+    stations = [station] if station and values.height else sorted(labels.unique())
     in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
     means = minute_means(values, chunk.step_s, {}, in_order) if isinstance(block, Log) and values.height else None
     common = {
@@ -87,7 +87,8 @@ class _Loader:
     def read_all(self, sources: list[Row]) -> tuple[dict[str, list[Row]], list[tuple[Row, UnknownInterval]]]:
         """Each file's rows of the index, by key; and the files too short to show their step."""
         rows, waiting = {}, []
-        with ThreadPoolExecutor(READING_THREADS) as pool:
+        # A few large files end together only if they also start together.
+        with ThreadPoolExecutor(4 if len(sources) < 8 else READING_THREADS) as pool:
             try:
                 for source, future in [(source, pool.submit(self.read, source)) for source in sources]:
                     try:

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from itertools import groupby
 
-import numpy as np
 import polars as pl
 
 from ..analysis.emissions.averaging import SERIES, Minutes, calibrated, minute_means
 from ..warehouse.store import Store
 
 _PART = ["block", "file", "part"]
+# A dead sensor sets aside whole files, so only this many parts are in memory at once.
+ASIDE_BATCH = 32
 
 
 def _without_repeats(store: Store, part: str, repeats: pl.DataFrame) -> pl.DataFrame:
@@ -22,18 +23,17 @@ def _without_repeats(store: Store, part: str, repeats: pl.DataFrame) -> pl.DataF
 
 def set_aside_counts(store: Store, index: pl.DataFrame) -> pl.DataFrame:
     """For each part, channel and reason: how many readings, and the first."""
-    counts = [
-        store.get(aside)
-        .group_by("channel", "status", maintain_order=True)
-        .agg(pl.len().cast(pl.Int64).alias("count"), pl.col("row", "text").first())
-        .with_columns(block=pl.lit(block), file=pl.lit(file), part=pl.lit(part))
-        for block, file, part, aside in index.drop_nulls("aside_part")
-        .select(*_PART, "aside_part")
-        .unique(maintain_order=True)
-        .iter_rows()
-    ]
-    schema = dict.fromkeys([*_PART, "channel", "status", "text"], pl.String) | {"count": pl.Int64, "row": pl.UInt32}
-    return pl.concat(counts) if counts else pl.DataFrame(schema=schema)
+    index = index.drop_nulls("aside_part").select(*_PART, "aside_part").unique(maintain_order=True)
+    names, counts = index["aside_part"].unique(maintain_order=True), []
+    for batch in (names.slice(at, ASIDE_BATCH) for at in range(0, len(names), ASIDE_BATCH)):
+        rows = store.get_all(batch.to_list(), "at").group_by("at", "channel", "status", maintain_order=True)
+        rows = rows.agg(pl.len().cast(pl.Int64).alias("count"), pl.col("row", "text").first())
+        counts.append(rows.with_columns(aside_part=batch.gather(rows["at"])).drop("at"))
+    if counts:
+        return index.join(pl.concat(counts), on="aside_part", maintain_order="left_right").drop("aside_part")
+    return pl.DataFrame(
+        schema=dict.fromkeys([*_PART, "channel", "status", "text"], pl.String) | {"count": pl.Int64, "row": pl.UInt32}
+    )
 
 
 def log_minutes(store: Store, index: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Minutes:
@@ -66,11 +66,23 @@ def log_minutes(store: Store, index: pl.DataFrame, repeats: pl.DataFrame, floors
 
 def traffic_rows(store: Store, index: pl.DataFrame, repeats: pl.DataFrame) -> pl.DataFrame:
     """One block's count readings. `count` is null where it was unreadable or is a repeat."""
-    repeated, index = repeats.filter(channel="count").partition_by(_PART, as_dict=True), index.filter(channel="count")
-    frames = [
-        _without_repeats(store, key[-1], repeated[key]) if key in repeated else store.get(key[-1])
-        for key in index.select(_PART).iter_rows()
-    ]
-    own = np.repeat(np.arange(len(frames)), [frame.height for frame in frames])
-    labels = index.select(pl.col("file", "unit").cast(pl.Categorical), "step_s")[own]
-    return pl.concat([*frames, pl.DataFrame(schema={"speed": pl.Float64})], how="diagonal", rechunk=True).hstack(labels)
+    index = index.filter(channel="count")
+    names = index["part"].unique(maintain_order=True)
+    rows = store.get_all(names.to_list(), "at")
+    # Copies of a file share a part, and each has its rows.
+    files = index.select(
+        *_PART, "unit", "step_s", at=pl.col("part").replace_strict(names, range(len(names)), return_dtype=pl.UInt32)
+    )
+    files = files.with_row_index("source")
+    rows = (
+        rows.join(files.select("at", "source"), on="at", maintain_order="left")
+        if len(names) < files.height
+        else rows.with_columns(source="at")
+    )
+    if (repeated := repeats.filter(channel="count").join(files, on=_PART)).height:
+        marks = repeated.select("source", pl.col("row").cast(pl.UInt32), repeated=True).unique()
+        rows = rows.join(marks, on=["source", "row"], how="left", maintain_order="left")
+        rows = rows.with_columns(pl.when(pl.col("repeated").is_null()).then("count")).drop("repeated")
+    labels = files.select(pl.col("file", "unit").cast(pl.Categorical), "step_s")[rows["source"]]
+    rows = rows.drop("at", "source").hstack(labels)
+    return rows if "speed" in rows.columns else rows.with_columns(speed=pl.lit(None, pl.Float64))

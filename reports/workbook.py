@@ -12,8 +12,9 @@ from .language import Language
 from .sections.sheet import formulas
 from .subject import Subject
 
-# Past this a sheet is slow to write and to open; the CSV file beside it has every row.
-MAX_ROWS = 20_000
+# A longer table is slow to write and to open, so its sheet holds a sample. Its CSV file has every row.
+MAX_ROWS = 10_000
+SAMPLE_ROWS = 500
 # A fixed date keeps two runs on the same input byte for byte the same.
 _CREATED = datetime(2000, 1, 1)
 
@@ -49,7 +50,7 @@ def workbook_bytes(subject: Subject, about: dict[str, str], t: Language) -> byte
     with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         book.set_properties({"title": subject.name, "created": _CREATED})
         bold, dated = book.add_format({"bold": True, "bottom": 1}), book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
-        cut = t("The first {count} rows; the CSV file has them all.", count=MAX_ROWS)
+        cut = t("The first {count} rows; the CSV file has them all.", count=SAMPLE_ROWS)
         remarks = [
             t.phrase(about[name]) + (f" {cut}" if frame.height > MAX_ROWS else "") for name, frame in frames.items()
         ]
@@ -61,5 +62,5 @@ def workbook_bytes(subject: Subject, about: dict[str, str], t: Language) -> byte
                 lines, frame = (lines and [*lines, t("SIMULATED DATA")]), frame.with_columns(simulated=True)
             for row, line in enumerate(lines):
                 sheet.write_string(row, 0, line)
-            _fill(sheet, frame.head(MAX_ROWS), len(lines), bold, dated)
+            _fill(sheet, frame.head(SAMPLE_ROWS) if frame.height > MAX_ROWS else frame, len(lines), bold, dated)
     return buffer.getvalue()

@@ -6,13 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-# Below this, a frame is too small for its encoding to matter.
-LONG_ROWS = 20_000
-
 
 def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> bytes:
     """`constants` names text columns known to hold one value, which need not be looked at row by row."""
-    if frame.height < LONG_ROWS or "time" not in frame.columns:
+    if "time" not in frame.columns or frame.is_empty():
         buffer = io.BytesIO()
         frame.write_parquet(buffer, compression="zstd", compression_level=1)
         return buffer.getvalue()
@@ -33,6 +30,7 @@ def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
             for name in frame.columns
         }
     )
+    table = table.cast(pa.schema(field.with_nullable(table[field.name].null_count > 0) for field in table.schema))
     steps = dict.fromkeys({"row", "time"} & set(frame.columns), "DELTA_BINARY_PACKED")
     buffer = pa.BufferOutputStream()
     pq.write_table(
@@ -43,6 +41,5 @@ def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
         column_encoding=steps,
         write_statistics=False,
         store_schema=False,
-        write_batch_size=16384,
     )
     return buffer.getvalue().to_pybytes()

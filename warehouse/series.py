@@ -1,10 +1,10 @@
 """The `minutes` table: one object for each series, so that years of it need never be in memory at once."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
+from ..analysis.threads import in_threads
 from .schemas import TABLES
 from .store import Store
 
@@ -22,8 +22,7 @@ def store_series(store: Store, series: Mapping[Key, pl.DataFrame]) -> pl.DataFra
             "rows": frame.height,
         }
 
-    with ThreadPoolExecutor(2) as pool:
-        return pl.DataFrame(list(pool.map(stored, series.values())))
+    return pl.DataFrame(in_threads(stored, series.values()))
 
 
 class StoredSeries(Mapping[Key, pl.DataFrame]):

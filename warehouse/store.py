@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 from filelock import FileLock, Timeout
 
@@ -69,12 +70,20 @@ class Store:
         except (OSError, pl.exceptions.PolarsError) as error:
             raise InputError(str(self.path(name)), f"is missing or damaged ({error})", _RESTORE) from None
 
-    def get_all(self, names: Sequence[str]) -> pl.DataFrame:
-        """Objects of one schema, end to end."""
+    def get_all(self, names: Sequence[str], source: str | None = None) -> pl.DataFrame:
+        """Objects of one schema, end to end. The column `source` gives each row's object, by its place in `names`."""
         try:
-            return self.scan(*names).collect()
+            paths = [str(self.path(name)) for name in names]
+            frame = pl.scan_parquet(paths, glob=False, hive_partitioning=False, include_file_paths=source).collect()
         except (OSError, pl.exceptions.PolarsError):
-            return pl.concat(map(self.get, names))  # This names the damaged one.
+            for name in names:
+                self.get(name)  # This names the damaged one.
+            raise
+        if source is None:
+            return frame
+        runs, place = frame[source].rle().struct.unnest(), {name: i for i, name in enumerate(names)}
+        places = np.array([place[Path(path).stem] for path in runs["value"]], np.uint32)
+        return frame.with_columns(pl.Series(source, places.repeat(runs["len"].to_numpy())))
 
     def scan(self, *names: str) -> pl.LazyFrame:
         return pl.scan_parquet([self.path(name) for name in names], glob=False, hive_partitioning=False)

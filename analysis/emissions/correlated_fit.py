@@ -33,6 +33,11 @@ def whitened(columns: np.ndarray, steps: list[tuple[np.ndarray, np.ndarray, floa
     """Each row less what its predecessors foretell (Prais-Winsten), so that rows count as independent."""
     result = columns.copy()
     for rows, weights, scale in steps:
+        if 2 * len(rows) > len(columns):  # Slices of the whole are quicker than picking out most of its rows.
+            order = len(weights)
+            foretold = sum(w * columns[order - lag : -lag] for lag, w in enumerate(weights, 1))
+            result[rows] = ((columns[order:] - foretold) / scale)[rows - order]
+            continue
         result[rows] = (columns[rows] - sum(w * columns[rows - lag] for lag, w in enumerate(weights, 1))) / scale
     return result
 

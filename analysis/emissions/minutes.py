@@ -3,6 +3,7 @@
 import polars as pl
 
 from ..notes import Note, note
+from ..threads import in_threads
 from .averaging import Minutes, merge_minutes
 from .colocation import matched
 from .flags import flagged
@@ -17,7 +18,8 @@ def campaign_minutes(means: Minutes, site: Site, no2: No2) -> tuple[Minutes, lis
         return {}, []
     logged = [means[key] for key in means if key[1] in PLAUSIBLE]
     air = site_air(pl.concat(logged) if logged else None, site.tunnel)
-    measured, notes = matched({key: flagged(merge_minutes(converted(means[key], air))) for key in sorted(means)}, site)
+    frames = in_threads(lambda key: flagged(merge_minutes(converted(means[key], air))), sorted(means))
+    measured, notes = matched(dict(zip(sorted(means), frames, strict=True)), site)
     series = {}
     for station in dict.fromkeys(station for station, _ in measured):
         own = {channel: frame for (at, channel), frame in measured.items() if at == station}

@@ -1,13 +1,16 @@
 """Method `parcel` for a whole campaign: from its minutes and counts to each pollutant's fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import combinations, pairwise
+from threading import Lock
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ..threads import in_threads
 from .averaging import Minutes
 from .clocks import clock_shifts, shifted
 from .grid import Grid, Sensor, Unsupported, grid_over
@@ -67,6 +70,29 @@ def _stretch(rows: Rows, a: str, b: str) -> dict[str, Any]:
     return {"station_a": a, "station_b": b, "ef_g_per_km": rows.rise.sum() / exposure if exposure else None}
 
 
+def _follow(
+    own: dict[str, Sensor], shifts: dict[str, int], parcels: Callable[[str, str], Parcels], site: Site
+) -> Followed:
+    own = {s: replace(sensor, values=shifted(sensor.values, shifts.get(s, 0))) for s, sensor in own.items()}
+    span_min = max(sensor.span_min for sensor in own.values())
+    block_min = BLOCK_MIN if span_min == 1 else 2 * span_min
+    apart_m = {pair: site.stations_m[pair[1]] - site.stations_m[pair[0]] for pair in combinations(own, 2)}
+    pairs = sorted((p for p in apart_m if apart_m[p] >= MIN_SEPARATION_M), key=lambda p: -apart_m[p])
+    neighbours = [pair for pair in pairwise(own) if pair in pairs and len(own) > 2]
+    rows = {
+        (a, b): pair_rows(parcels(a, b), own[a], own[b], site.tunnel.area_m2 or 0.0, block_min, pairs.index((a, b)))
+        for a, b in dict.fromkeys(pairs[:MAX_PAIRS] + neighbours)
+    }
+    found = Followed(
+        None, "ok", block_min, max(s.step for s in own.values()), [_stretch(rows[p], *p) for p in neighbours]
+    )
+    try:
+        found.fit = fit_parcels(widest_first(list(rows.values())), block_min, site.analysis.fit_offset)
+    except Unsupported as reason:
+        found.status = str(reason)
+    return found
+
+
 def follow_parcels(
     minutes: Minutes, counts: pl.DataFrame, site: Site, stretches: dict[str, list[str]], classes: dict[str, list[str]]
 ) -> ParcelResults:
@@ -86,23 +112,11 @@ def follow_parcels(
     if COUNTER in shifts:
         flow = replace(flow, streams=[replace(s, counts=shifted(s.counts, shifts[COUNTER])) for s in flow.streams])
     traced = cache(lambda a, b: _trace(flow, site, a, b))
-    for pollutant, own in sensors.items():
-        own = {s: replace(sensor, values=shifted(sensor.values, shifts.get(s, 0))) for s, sensor in own.items()}
-        span_min = max(sensor.span_min for sensor in own.values())
-        block_min = BLOCK_MIN if span_min == 1 else 2 * span_min
-        apart_m = {pair: site.stations_m[pair[1]] - site.stations_m[pair[0]] for pair in combinations(own, 2)}
-        pairs = sorted((p for p in apart_m if apart_m[p] >= MIN_SEPARATION_M), key=lambda p: -apart_m[p])
-        neighbours = [pair for pair in pairwise(own) if pair in pairs and len(own) > 2]
-        rows = {
-            (a, b): pair_rows(traced(a, b), own[a], own[b], site.tunnel.area_m2 or 0.0, block_min, pairs.index((a, b)))
-            for a, b in dict.fromkeys(pairs[:MAX_PAIRS] + neighbours)
-        }
-        found = Followed(
-            None, "ok", block_min, max(s.step for s in own.values()), [_stretch(rows[p], *p) for p in neighbours]
-        )
-        try:
-            found.fit = fit_parcels(widest_first(list(rows.values())), block_min, site.analysis.fit_offset)
-        except Unsupported as reason:
-            found.status = str(reason)
-        results[pollutant] = found
-    return ParcelResults(results, grid, shifts)
+    tracing = Lock()
+
+    def parcels(a: str, b: str) -> Parcels:
+        with tracing:
+            return traced(a, b)
+
+    found = in_threads(lambda own: _follow(own, shifts, parcels, site), sensors.values())
+    return ParcelResults(results | dict(zip(sensors, found, strict=True)), grid, shifts)

@@ -27,6 +27,10 @@ class Counter:
     max_gap_min: float
     stated_interval: bool
 
+    @property
+    def labels(self) -> pl.Enum:
+        return pl.Enum(sorted(self.types))
+
 
 def _refuse_parallel_files(rows: pl.DataFrame, counter: Counter) -> None:
     """Two vehicle lists of the same minutes must be the same list, or else vehicles would be taken for repeats."""
@@ -49,7 +53,7 @@ def _refuse_parallel_files(rows: pl.DataFrame, counter: Counter) -> None:
 
 def _vehicle_minutes(rows: pl.DataFrame, counter: Counter, notes: list[Note]) -> pl.DataFrame:
     """Vehicles by the minute. Between two vehicles the road was empty, unless the silence is long."""
-    _refuse_parallel_files(rows, counter)
+    _refuse_parallel_files(rows.with_columns(pl.col("file").cast(pl.String)), counter)
     rows = rows.with_columns(pl.col("time").dt.truncate("1m"))
     seen = rows.select(pl.col("time").unique().sort()).with_columns(gap=pl.col("time").shift(-1) - pl.col("time"))
     silent = pl.col("gap") > timedelta(minutes=counter.max_gap_min)
@@ -63,14 +67,18 @@ def _vehicle_minutes(rows: pl.DataFrame, counter: Counter, notes: list[Note]) ->
     minutes = seen.select(time=pl.datetime_ranges("time", until, "1m", closed="left")).explode("time")
     slots = minutes.join(rows.select("direction", "lane").unique(), how="cross")
     counted = rows.drop_nulls("count").group_by(*_SLOT, "label").agg(pl.sum("count"), speed=_SPEED)
-    full = slots.join(pl.DataFrame({"label": list(counter.types)}), how="cross")
+    full = slots.join(pl.DataFrame({"label": list(counter.types)}, schema={"label": counter.labels}), how="cross")
     full = full.join(counted, on=[*_SLOT, "label"], how="left")
     return full.with_columns(pl.col("count").fill_null(0.0), span_s=60.0, covered_s=60.0)
 
 
 def _check_steps(rows: pl.DataFrame, counter: Counter) -> None:
     """A count stands for its file's usual step, so that step must not change inside the file."""
-    stamps = rows.unique(["file", *_SLOT], keep="first", maintain_order=True).sort("file", *_SLOT)
+    stamps = (
+        rows.select("file", *_SLOT, "row", "step_s")
+        .unique(["file", *_SLOT], keep="first", maintain_order=True)
+        .sort(pl.col("file").to_physical(), *_SLOT)
+    )
     gap = pl.col("time").diff().over("file", "direction", "lane").dt.total_seconds()
     stamps = stamps.with_columns(gap=gap).with_columns(run=pl.len().over(pl.col("gap").rle_id()))
     longer = (pl.col("gap") > 1.1 * pl.col("step_s")) & (pl.col("run") >= 10) & (not counter.stated_interval)
@@ -83,10 +91,12 @@ def _check_steps(rows: pl.DataFrame, counter: Counter) -> None:
 def _interval_counts(rows: pl.DataFrame, counter: Counter, notes: list[Note]) -> pl.DataFrame:
     _check_steps(rows, counter)
     count = pl.col("count") * pl.when(pl.col("unit") == "veh/h").then(pl.col("step_s") / 3600).otherwise(1.0)
-    rows = rows.with_columns(count).sort("count", nulls_last=True).unique([*_SLOT, "label"], keep="first")
+    rows = rows.select(*_SLOT, "label", count, "speed", "step_s")
     if counter.is_long:
         slots = (
-            rows.select(*_SLOT, "step_s").unique(_SLOT).join(pl.DataFrame({"label": list(counter.types)}), how="cross")
+            rows.select(*_SLOT, "step_s")
+            .unique(_SLOT)
+            .join(pl.DataFrame({"label": list(counter.types)}, schema={"label": counter.labels}), how="cross")
         )
         if (unlisted := slots.join(rows, on=[*_SLOT, "label"], how="anti")).height:
             text = "{block}: in {count} cases a class has no row at a time when others have one. It is counted as zero."
@@ -108,32 +118,48 @@ def block_counts(rows: pl.DataFrame, counter: Counter) -> Noted:
     """
     notes: list[Note] = []
     speed = pl.when(pl.col("speed") > 0).then("speed").alias("speed")
-    rows = rows.with_columns(stream_fields(pl.col("station")), speed)
-    rows = rows.filter(pl.col("label").is_in(list(counter.types)), pl.col("direction") != "ignored")
+    if rows.is_empty():
+        return Noted(pl.DataFrame())
+    rows = rows.drop("station").hstack(stream_fields(rows["station"])).with_columns(speed)
+    rows = rows.filter(
+        pl.col("label").cast(pl.String).is_in(list(counter.types)), pl.col("direction").cast(pl.String) != "ignored"
+    )
     if not rows["count"].count():
         return Noted(pl.DataFrame())
     per_vehicle = rows["step_s"][0] == 0
+    rows = rows.with_columns(pl.col("label").cast(pl.String).cast(counter.labels))
     labelled = (_vehicle_minutes if per_vehicle else _interval_counts)(rows, counter, notes)
-    needed = {t: list(counter.types.values()).count(t) for t in counter.types.values()}
-    counts = (
-        labelled.with_columns(
-            pl.col("speed").fill_nan(None), vehicle_type=pl.col("label").replace_strict(counter.types)
-        )
-        .sort("label")
-        .group_by(*STREAM, "time")
-        .agg(pl.sum("count"), pl.min("span_s"), pl.min("covered_s"), speed_kmh=_SPEED.fill_nan(None), labels=pl.len())
-        .filter(pl.col("labels") >= pl.col("vehicle_type").replace_strict(needed))
-        .with_columns(pl.col("speed_kmh").fill_null(pl.lit(counter.speed_kmh, pl.Float64)), block=pl.lit(counter.key))
+    kinds = pl.Series([counter.types[label] for label in counter.labels.categories])
+    kinds = kinds.cast(pl.Enum(kinds.unique().sort()))
+    counts = labelled.with_columns(
+        pl.col("speed").fill_nan(None), vehicle_type=kinds.gather(labelled["label"].to_physical())
     )
-    return Noted(counts.drop("labels").with_columns(position_m=pl.lit(counter.position_m, pl.Float64)), notes)
+    if kinds.n_unique() < len(kinds):
+        needed = kinds.value_counts(name="needed").rename({"": "vehicle_type"})
+        counts = (
+            counts.sort("label")
+            .group_by(*STREAM, "time")
+            .agg(pl.sum("count"), pl.min("span_s"), pl.min("covered_s"), speed=_SPEED.fill_nan(None), labels=pl.len())
+            .join(needed, on="vehicle_type")
+            .filter(pl.col("labels") >= pl.col("needed"))
+        )
+    counts = counts.sort(*STREAM, "time").select(
+        pl.col(STREAM).cast(pl.String),
+        *("time", "count", "span_s", "covered_s"),
+        speed_kmh=pl.col("speed").fill_null(pl.lit(counter.speed_kmh, pl.Float64)),
+        block=pl.lit(counter.key),
+        position_m=pl.lit(counter.position_m, pl.Float64),
+    )
+    return Noted(counts, notes)
 
 
 def joined_counts(blocks: list[pl.DataFrame]) -> pl.DataFrame:
     """All blocks together. They may follow one another in time, but not count the same stream at once."""
     if not (blocks := [block for block in blocks if block.height]):
         return pl.DataFrame()
-    counts = pl.concat(blocks, how="vertical_relaxed").sort(*STREAM, "time", "block")
-    gap_s = (pl.col("time").shift(-1) - pl.col("time")).over(STREAM).dt.total_seconds()
+    counts = pl.concat(blocks, how="vertical_relaxed").sort(*STREAM, "time", "block") if blocks[1:] else blocks[0]
+    same_stream = pl.all_horizontal(pl.col(name) == pl.col(name).shift(-1) for name in STREAM)
+    gap_s = pl.when(same_stream).then(pl.col("time").shift(-1) - pl.col("time")).dt.total_seconds()
     clashes = counts.with_columns(other=pl.col("block").shift(-1)).filter(gap_s < 0.8 * pl.col("span_s"))
     for row in clashes.head(1).iter_rows(named=True):
         cause = f"{row['vehicle_type']} is also counted by {row['other']} at {row['time']:%Y-%m-%d %H:%M} UTC"

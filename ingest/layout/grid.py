@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from ...analysis.errors import InputError
@@ -13,7 +12,7 @@ from .. import limits
 from ..settings import Layout
 from .aligned import Aligned
 from .delimited import SPACES, detect_separator, frame_of, split_block, split_line
-from .regular import Regular
+from .regular import Regular, line_count
 from .text import TextFile
 from .workbooks import parquet_frames, read_sheet
 
@@ -68,16 +67,15 @@ class Grid:
         text = replace(self.text, encoding=encoding or self.text.encoding)
         blocks = text.blocks()
         block, first_row = next(blocks, b""), head.count(b"\n") + 1
-        body = block[len(head) :] if block.startswith(head) else b""
-        frame = regular.parse(body, first_row, _line_count(body)) if body else None
+        frame = regular.parse(block, first_row, len(head)) if block.startswith(head) and block != head else None
         if frame is not None:
             self.text, self.regular, self._separator = text, regular, regular.separator
             self._rest = blocks, first_row + frame.height
         return frame
 
-    def head(self, line_count: int) -> tuple[bytes, str | None]:
+    def head(self, count: int) -> tuple[bytes, str | None]:
         """The first lines, and the encoding if they show it."""
-        head = "".join(f"{line}\n" for line in self._sample[:line_count]).encode()
+        head = "".join(f"{line}\n" for line in self._sample[:count]).encode()
         return head, self.text.encoding if self.text and not head.isascii() else None
 
     def _check_width(self, width: int) -> None:
@@ -98,11 +96,11 @@ class Grid:
         aligned, width = Aligned(self._sample) if separator == SPACES else None, 0
         (blocks, first_row), self._rest = self._rest or (text.blocks(), 1), None
         for block in blocks:
-            count = _line_count(block)
-            if self.regular and (frame := self.regular.parse(block, first_row, count)) is not None:
+            if self.regular and (frame := self.regular.parse(block, first_row)) is not None:
                 yield frame
-                first_row += count
+                first_row += frame.height
                 continue
+            count = line_count(block)
             width = width or max(len(split_line(line, separator)) for line in [*self._sample, "0"])
             self._check_width(width)
             # A power cut leaves a run of NUL bytes in a logger's file.
@@ -117,10 +115,6 @@ class Grid:
                 width = max(width, frame.width - 1)
                 yield frame
             first_row += count
-
-
-def _line_count(block: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) + (not block.endswith(b"\n"))
 
 
 def check_size(label: str, size: int) -> None:

@@ -12,6 +12,10 @@ import polars as pl
 _YEARS = np.datetime64(datetime(1901, 1, 1)), np.datetime64(datetime(2200, 1, 1))
 
 
+def line_count(block: bytes) -> int:
+    return block.count(b"\n") + (not block.endswith(b"\n"))
+
+
 @dataclass(frozen=True)
 class Regular:
     separator: str
@@ -19,12 +23,12 @@ class Regular:
     time_index: int
     number_indices: frozenset[int]
 
-    def parse(self, block: bytes, first_row: int, line_count: int) -> pl.DataFrame | None:
-        """`row`, `time` and the other cells, with numbers already as numbers."""
+    def parse(self, block: bytes, first_row: int, start: int = 0) -> pl.DataFrame | None:
+        """`row`, `time` and the other cells, with numbers already as numbers, from the byte `start` on."""
         import pyarrow as pa
         from pyarrow import csv
 
-        quoted, mark = b'"' in block, self.separator.encode()
+        quoted, mark = block.find(b'"', start) >= 0, self.separator.encode()
         if block.endswith(mark) or (quoted and mark + b' "' in block):
             return None
         types = {
@@ -37,17 +41,20 @@ class Regular:
         }
         try:
             table = csv.read_csv(
-                pa.BufferReader(block),
+                pa.BufferReader(pa.py_buffer(block).slice(start)),
                 csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=list(types)),
-                csv.ParseOptions(delimiter=self.separator, quote_char='"' if quoted else False, ignore_empty_lines=False),
+                csv.ParseOptions(
+                    delimiter=self.separator, quote_char='"' if quoted else False, ignore_empty_lines=False
+                ),
                 csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True),
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != line_count or table["time"].null_count:
+        # Only a quote can join two lines into one row.
+        if table["time"].null_count or (quoted and table.num_rows != line_count(block[start:])):
             return None
         frame = pl.DataFrame(table)
         times = frame["time"].to_numpy()
         if times.min() < _YEARS[0] or times.max() > _YEARS[1]:
             return None
-        return frame.insert_column(0, pl.Series("row", np.arange(first_row, first_row + line_count, dtype=np.uint32)))
+        return frame.insert_column(0, pl.Series("row", np.arange(first_row, first_row + frame.height, dtype=np.uint32)))

@@ -1,0 +1,56 @@
+"""The quick parser must read nothing differently from the general one."""
+
+from datetime import datetime
+
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import stamps
+
+from tunnelef.analysis.errors import InputError
+from tunnelef.ingest.layout import text
+from tunnelef.ingest.layout.regular import Regular
+from tunnelef.ingest.readings import FileReader
+from tunnelef.ingest.settings import Log
+
+LOG = Log(files="*", station="A", missing=[77], channels={"co": {"column": "CO", "unit": "ppm"}})
+CELLS = ["", "NaN", "inf", "-999", "77", "ERR", "<0.1", " 2.5", "1e2", "+3", "0x10", '"4"', '"4', "1,2", "1_0", "٣"]
+STAMPS = ["", "2023-06-18 24:00:00", "0023-06-18 00:00:00", "2023-06-18 00:00:60", "2023-06-18", "2023-02-30 00:00:00"]
+STAMPS += ["2023-06-18T05:00:00Z", "2023-06-18 05:00:00+03:00", "2023-06-18 05:00:00.5", "time", "2023-06-18 05:00"]
+SPOILT = st.one_of(st.tuples(st.just(1), st.sampled_from(CELLS)), st.tuples(st.just(0), st.sampled_from(STAMPS)))
+
+
+def read(path, precedent=None):
+    reader = FileReader(path, "a.csv", path.stat().st_size, "logs[1]", LOG, "Europe/Berlin")
+    try:
+        chunks = list(reader.chunks(None, precedent))
+    except InputError as error:
+        return str(error), None
+    aside = [row for c in chunks if c.set_aside.height for row in c.set_aside.select("row", "status").rows()]
+    return (pl.concat(c.values for c in chunks).rows(), aside, {c.step_s for c in chunks}), reader.table.precedent
+
+
+def write(path, spoilt=(), ending="\n"):
+    rows = [[str(time), f"{i % 9}.5"] for i, time in enumerate(stamps(60, 1, datetime(2023, 6, 18, 1)))]
+    for at, (column, cell) in spoilt:
+        rows[at][column] = cell
+    path.write_bytes(ending.join(",".join(row) for row in [["time", "CO"], *rows]).encode())
+    return path
+
+
+@given(st.lists(st.tuples(st.integers(0, 59), SPOILT), max_size=2), st.sampled_from(["\n", "\r\n"]), st.booleans())
+def test_both_parsers_agree(tmp_path, spoilt, ending, in_blocks):
+    _, precedent = read(write(tmp_path / "first.csv"))
+    path = write(tmp_path / "a.csv", spoilt, ending)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text, "BLOCK_BYTES", 600 if in_blocks else text.BLOCK_BYTES)
+        quick, _ = read(path, precedent)
+        patch.setattr(Regular, "parse", lambda *_: None)
+        assert quick == read(path)[0]
+
+
+def test_a_file_like_the_last_is_not_examined_again(tmp_path, monkeypatch):
+    expected, precedent = read(write(tmp_path / "first.csv"))
+    monkeypatch.delattr("tunnelef.ingest.layout.table.candidate_headers")
+    assert read(write(tmp_path / "a.csv"), precedent)[0] == expected
