@@ -27,7 +27,7 @@ _ERROR_FIELDS = ("where", "cause", "remedy")
 
 
 def _step(key: str, workspace: Workspace, name: str) -> dg.OpDefinition:
-    @dg.op(name=key, out={}, description=name)
+    @dg.op(name=key, description=name)
     def campaign() -> None:
         try:
             materialise(workspace.job(name))

@@ -49,7 +49,7 @@ def test_twenty_campaigns_a_bad_one_and_a_killed_worker(cluster, tmp_path):
         # Two drafts at once: each worker is in the middle of a campaign.
         while not running.done() and len(list(warehouse.glob("campaigns/*/draft/minutes.json"))) < 2:
             time.sleep(0.02)
-        assert not running.done()
+        assert not running.done(), running.result()
         workers["a"].kill()
         here, there = tunnelef.run_all(*files, out=tmp_path / "here"), running.result()
 
