@@ -13,7 +13,7 @@ import tunnelef.pipelines as tunnelef
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SINGLE_CASES = 50
 
-for name in ("wuchiba", "yanglin", "sp298-annex-i"):
+for name in ("wuchiba", "shaft-tunnel", "sp298-annex-i"):
     file = EXAMPLES / f"{name}.toml"
     tunnelef.sweep(file, years=[2030], speeds_kmh=[60], gradients_pct=[0])
     start = time.perf_counter()

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import polars as pl
 
-from ..analysis.emissions.averaging import SERIES, Minutes, calibrated, minute_means
+from ..analysis.emissions.averaging import SERIES, Minutes, calibrated, minute_means, split_by
 from ..warehouse.store import Store
 
 _PART = ["block", "file", "part"]
@@ -55,11 +55,11 @@ def log_minutes(store: Store, index: pl.DataFrame, repeats: pl.DataFrame, floors
             else:
                 stored.append(row["minutes_part"])
         means += [store.get_all(stored)] if stored else []
-        for (station, channel), rows in pl.concat(means).partition_by(SERIES, as_dict=True, include_key=False).items():
+        for (station, channel), rows in split_by(pl.concat(means), *SERIES).items():
             scale = next(scale for scale in scales if scale["channel"] == channel)
             labels = {"station": pl.lit(station), "channel": pl.lit(channel), "unit": pl.lit(scale["unit"])}
             series[str(station), str(channel)].append(
-                calibrated(rows, scale["gain"], scale["offset"]).with_columns(**labels)
+                calibrated(rows.drop(SERIES).rechunk(), scale["gain"], scale["offset"]).with_columns(**labels)
             )
     return {key: pl.concat(frames) for key, frames in series.items()}
 

@@ -118,14 +118,12 @@ def thinned(values: np.ndarray, most: int = MAX_POINTS) -> np.ndarray:
     """
     if len(values) <= most:
         return np.arange(len(values))
-    kept = []
-    for part in np.array_split(np.arange(len(values)), most // 2):
-        gaps = np.isnan(values[part])
-        if not gaps.all():
-            kept += [part[np.nanargmin(values[part])], part[np.nanargmax(values[part])]]
-        if gaps.mean() > 0.5:
-            kept.append(part[gaps.argmax()])
-    return np.unique(kept)
+    size = -(-len(values) // (most // 2))
+    parts = np.append(values, np.full(-len(values) % size, values[-1])).reshape(-1, size)
+    starts, gaps = np.arange(len(parts)) * size, np.isnan(parts)
+    low, high = np.where(gaps, np.inf, parts).argmin(axis=1), np.where(gaps, -np.inf, parts).argmax(axis=1)
+    holes = (starts + gaps.argmax(axis=1))[gaps.mean(axis=1) > 0.5]
+    return np.unique(np.concatenate([starts + low, starts + high, holes]))
 
 
 def epoch_ms(times: pl.Series) -> np.ndarray:

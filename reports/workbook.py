@@ -12,7 +12,7 @@ from .language import Language
 from .sections.sheet import formulas
 from .subject import Subject
 
-# A longer table is slow to write and to open, so its sheet holds a sample. Its CSV file has every row.
+# Longer tables are slow to write and to open. With one, the sheets that grow with the logs hold only a sample.
 MAX_ROWS = 10_000
 SAMPLE_ROWS = 500
 # A fixed date keeps two runs on the same input byte for byte the same.
@@ -46,14 +46,15 @@ def workbook_bytes(subject: Subject, about: dict[str, str], t: Language) -> byte
     if subject.has("notes"):
         texts = [t.note(n["template"], n["values"]) for n in subject.rows("notes")]
         frames["notes"] = frames["notes"].select("level", "topic", text=pl.Series(texts))
+    growing = {name: frame.height for name, frame in frames.items() if {"time", "day", "file"} & set(frame.columns)}
+    is_long = max(growing.values(), default=0) > MAX_ROWS
+    sampled = {name for name, rows in growing.items() if is_long and rows > SAMPLE_ROWS}
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         book.set_properties({"title": subject.name, "created": _CREATED})
         bold, dated = book.add_format({"bold": True, "bottom": 1}), book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
         cut = t("The first {count} rows; the CSV file has them all.", count=SAMPLE_ROWS)
-        remarks = [
-            t.phrase(about[name]) + (f" {cut}" if frame.height > MAX_ROWS else "") for name, frame in frames.items()
-        ]
+        remarks = [t.phrase(about[name]) + (f" {cut}" if name in sampled else "") for name in frames]
         contents = pl.DataFrame({"sheet": list(frames), "rows": [f.height for f in frames.values()], "about": remarks})
         title = f"{subject.name}. " + t("Times are on the clock of {zone}.", zone=subject.timezone)
         for name, frame in ({"contents": contents} | frames).items():
@@ -62,5 +63,5 @@ def workbook_bytes(subject: Subject, about: dict[str, str], t: Language) -> byte
                 lines, frame = (lines and [*lines, t("SIMULATED DATA")]), frame.with_columns(simulated=True)
             for row, line in enumerate(lines):
                 sheet.write_string(row, 0, line)
-            _fill(sheet, frame.head(SAMPLE_ROWS) if frame.height > MAX_ROWS else frame, len(lines), bold, dated)
+            _fill(sheet, frame.head(SAMPLE_ROWS) if name in sampled else frame, len(lines), bold, dated)
     return buffer.getvalue()

@@ -25,7 +25,7 @@ def _literal(text: str) -> str:
 def _parquet(store: Store, names: list[str]) -> str:
     """DuckDB reads a path as a pattern, so a folder's own brackets and stars are escaped."""
     paths = ", ".join(_literal(re.sub(r"([\[*?])", r"[\1]", store.path(name).as_posix())) for name in names)
-    return f"read_parquet([{paths}], union_by_name = true, filename = true, hive_partitioning = false)"
+    return f"read_parquet([{paths}], filename = true, hive_partitioning = false)"
 
 
 def _readings(store: Store, tables: dict) -> list[str]:
@@ -36,10 +36,10 @@ def _readings(store: Store, tables: dict) -> list[str]:
     selects = [
         f"""SELECT {common}, p."{channel}" AS value, coalesce(r.status, 'used') AS status
         FROM {_parquet(store, sorted(set(own["part"])))} p
-        JOIN {parts} i ON i.part = {stem} AND i.channel = '{channel}'
+        JOIN {parts} i ON i.part = {stem} AND i.channel = '{channel}' AND i.block = {_literal(str(block))}
         LEFT JOIN {repeats} r USING (part, file, block, channel, "row")
         WHERE p."{channel}" IS NOT NULL"""
-        for (channel,), own in index.group_by("channel", maintain_order=True)
+        for (block, channel), own in index.group_by("block", "channel", maintain_order=True)
     ]
     if aside := sorted(set(index["aside_part"].drop_nulls())):
         join = f"JOIN {parts} i ON i.aside_part = {stem} AND i.channel = p.channel"

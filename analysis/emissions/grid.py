@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
+from .averaging import split_by
 from .flags import step_of
 from .parcels import Flow, Stream, bridged
 from .site import Site
@@ -74,7 +75,9 @@ class Grid:
     def _air_m_min(self, rows: pl.DataFrame) -> np.ndarray:
         if rows.select(pl.min("span_s")).item() > MAX_LOG_SPAN_S:
             raise Unsupported(SLOW_LOGS)
-        each = np.array([bridged(self._sound(own, "value"), BRIDGED_MINUTES) for own in rows.partition_by("station")])
+        each = np.array(
+            [bridged(self._sound(own, "value"), BRIDGED_MINUTES) for own in split_by(rows, "station").values()]
+        )
         known = np.isfinite(each).sum(axis=0)
         air = np.where(known, np.nansum(each, axis=0), np.nan) / np.maximum(known, 1)
         for start, end in self.site.excluded():
@@ -86,7 +89,7 @@ class Grid:
         """One direction and lane. A count coarser than a minute is spread evenly over its span."""
         rate = 60 * pl.col("count") / pl.col("covered_s")
         rows = rows.filter(pl.col("covered_s") >= pl.col("span_s") / 2)
-        by_type = {str(t): self._filled(own, rate) for (t,), own in rows.group_by("vehicle_type", maintain_order=True)}
+        by_type = {str(t): self._filled(own, rate) for (t,), own in split_by(rows, "vehicle_type").items()}
         groups = [*classes.values(), list(by_type)]
         counts = np.column_stack(
             [sum((by_type[t] for t in types if t in by_type), np.zeros(self.length)) for types in groups]
@@ -113,7 +116,9 @@ class Grid:
 
     def flow(self, air: pl.DataFrame, counts: pl.DataFrame, classes: dict[str, list[str]]) -> Flow:
         streams = [
-            self._stream(rows, classes) for rows in counts.partition_by("direction", "lane") if rows["count"].sum()
+            self._stream(rows, classes)
+            for rows in split_by(counts, "direction", "lane").values()
+            if rows["count"].sum()
         ]
         if not streams:
             raise Unsupported(NO_OVERLAP)

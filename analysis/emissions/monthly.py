@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..codes.reduction import fitted_reduction
+from ..threads import in_threads
 from ..vehicles import FLEET
 from .grid import Grid, Unsupported
 from .hourly import class_flows, factor_rows, hourly_factors
@@ -39,7 +40,7 @@ def parcel_by_month(found: Followed, grid: Grid, names: list[str]) -> Iterator[d
         factors = factor_rows([FLEET, *names][: len(fit.non_negative)], fit.factors, fit.non_negative)
         return [row | {"month": period[0]} for row in factors]
 
-    return chain.from_iterable(map(fitted, _months(grid.times(rows.minute), grid.site.timezone)))
+    return chain.from_iterable(in_threads(fitted, _months(grid.times(rows.minute), grid.site.timezone)))
 
 
 def hourly_by_month(

@@ -18,8 +18,7 @@ class Rows:
     """Means over blocks of arrivals, in time order for each pair.
 
     `per_area` is X_k / A for each class and then for all vehicles, and `earlier` the same before the pair.
-    `levels` holds what each sensor of the pair
-    adds to `rise`, and `rounding` what their rounding might.
+    `levels` holds what each sensor of the pair adds to `rise`, and `rounding` what their rounding might.
     """
 
     minute: np.ndarray

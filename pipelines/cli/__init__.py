@@ -1,5 +1,6 @@
 """The `tunnelef` command."""
 
+import gc
 import io
 import sys
 
@@ -12,7 +13,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks most Chinese or Russian letters.
             stream.reconfigure(errors="backslashreplace")
+    # The libraries load a million lasting objects, and searching them for cycles would take a tenth of a run.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="tunnelef")
     except InputError as error:
         fail(error)
+    finally:
+        gc.freeze()
