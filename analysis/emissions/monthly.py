@@ -1,14 +1,13 @@
 """Factors month by month, for continuous monitoring, and their trend."""
 
 from collections.abc import Iterator
-from itertools import chain
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ..codes.reduction import fitted_reduction
-from ..threads import in_threads
 from ..vehicles import FLEET
 from .grid import Grid, Unsupported
 from .hourly import class_flows, factor_rows, hourly_factors
@@ -31,16 +30,11 @@ def _months(times: pl.Series, timezone: str) -> Iterator[tuple[str, np.ndarray]]
 def parcel_by_month(found: Followed, grid: Grid, names: list[str]) -> Iterator[dict[str, Any]]:
     assert found.fit is not None
     rows = found.fit.rows
-
-    def fitted(period: tuple[str, np.ndarray]) -> list[dict[str, Any]]:
-        try:
-            fit = fit_parcels(rows.where(np.flatnonzero(period[1])), found.block_min, grid.site.analysis.fit_offset)
-        except Unsupported:  # A month with too few parcels has no row.
-            return []
-        factors = factor_rows([FLEET, *names][: len(fit.non_negative)], fit.factors, fit.non_negative)
-        return [row | {"month": period[0]} for row in factors]
-
-    return chain.from_iterable(in_threads(fitted, _months(grid.times(rows.minute), grid.site.timezone)))
+    for month, own in _months(grid.times(rows.minute), grid.site.timezone):
+        with suppress(Unsupported):  # A month with too few parcels has no row.
+            fit = fit_parcels(rows.where(np.flatnonzero(own)), found.block_min, grid.site.analysis.fit_offset)
+            for row in factor_rows([FLEET, *names][: len(fit.non_negative)], fit.factors, fit.non_negative):
+                yield row | {"month": month}
 
 
 def hourly_by_month(
