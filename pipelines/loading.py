@@ -104,9 +104,8 @@ class _Loader:
 
 def _key(job: Job, source: Row) -> str:
     settings = job.campaign.blocks()[source["block"]].model_dump_json(exclude={"files"})
-    return hashlib.sha256(json.dumps([READER_VERSION, source, settings, job.campaign.timezone]).encode()).hexdigest()[
-        :24
-    ]
+    described = json.dumps([READER_VERSION, source, settings, job.campaign.timezone])
+    return hashlib.sha256(described.encode()).hexdigest()[:24]
 
 
 def _reusable(store: Store) -> dict[str, list[Row]]:
