@@ -36,7 +36,7 @@ def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption
     figure.update_xaxes(type="category")
     if design["too_fast"].any():
         caption += t.space + t("! marks air too fast for one longitudinal section.")
-    return Figure(column.replace("_", "-"), caption, figure)
+    return Figure(column.replace("_", "-"), caption, figure, wide=True)
 
 
 def _pressures(t: Language, rows: pl.DataFrame) -> Figure:

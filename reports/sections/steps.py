@@ -1,5 +1,7 @@
 """The steps from a code's figure to the measured one, and the codes' other rules."""
 
+from textwrap import wrap
+
 import polars as pl
 
 from ...analysis.codes import code_named
@@ -9,10 +11,14 @@ from ..style import INK, LOOKS, canvas, label
 from ..subject import Subject
 
 
+def _wrapped(text: str) -> str:
+    return "<br> ".join(map(label, wrap(text, 14, break_long_words=False)))
+
+
 def _figure(t: Language, rows: pl.DataFrame) -> Figure:
-    code, figure = rows["code"][0], canvas(t("Required air, m³/s"), "", 270)
+    code, figure = rows["code"][0], canvas(t("Required air, m³/s"), "", 300)
     texts = [
-        label(f" {t.number(r['air_m3_s'])} {t.term(r['criterion'])}{t.doubt(r['evidence'])}")
+        f" {t.number(r['air_m3_s'])}{t.doubt(r['evidence'])} {_wrapped(t.term(r['criterion']))}"
         for r in rows.iter_rows(named=True)
     ]
     marker = {"color": [LOOKS[code].colour] * 2 + ["#bbbbbb"] * 3 + [INK]}
