@@ -102,6 +102,10 @@ class Parameters(Model):
             raise SettingError("factors are given without their conditions", "Add a [conditions] table")
         return self
 
+    @property
+    def no2_is_derived(self) -> bool:
+        return any(f.derived for p in ("no2", "nox") for f in self.factors.get(p, {}).values())
+
     def fleet_g_per_km(self, pollutant: str) -> float | None:
         """The fleet's factor as fitted, or else from the classes' and the traffic that was counted."""
         own, flows = self.factors.get(pollutant, {}), self.conditions.flow_veh_h if self.conditions else {}

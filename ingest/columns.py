@@ -12,7 +12,7 @@ from .layout.header import Column
 from .layout.table import Piece, Table
 from .layout.times import cell
 from .names import folded
-from .settings import Channel, Log, Traffic
+from .settings import Log, Traffic, WithStatus
 from .units import CONVERSIONS, Conversion, conversion, known_unit
 from .values import Values, read_values
 
@@ -98,7 +98,7 @@ class Selector:
         reason = values.reasons if why is None and values.reasons is not None else pl.coalesce(reasons)
         return [numbers.alias(name), reason.alias(f"{name}_why"), texts]
 
-    def _status(self, piece: Piece, *settings: Channel | Log | Traffic) -> pl.Expr | None:
+    def _status(self, piece: Piece, *settings: WithStatus) -> pl.Expr | None:
         """The reason `status` where a status column holds something not listed as good."""
         bad = [
             ~self._text(piece, s.status_column).str.to_lowercase().is_in([ok.strip().lower() for ok in s.status_ok])

@@ -64,14 +64,9 @@ class Layout(Model):
     detect_missing: bool = True
 
 
-class Files(Layout):
-    files: Annotated[Texts, Field(min_length=1)]
-    timezone: Zone | None = None
-    stamp: Literal["start", "end"] | None = None
-    interval_s: float | None = Field(default=None, gt=0, le=86400)
-    clock_offset_s: float = Field(default=0.0, ge=-4e9, le=4e9)
-    start: LocalTime | None = None
-    end: LocalTime | None = None
+class WithStatus(Model):
+    """A column that says which readings are good."""
+
     status_column: str | None = None
     status_ok: Texts = []
 
@@ -82,7 +77,17 @@ class Files(Layout):
         return self
 
 
-class Channel(Model):
+class Files(Layout, WithStatus):
+    files: Annotated[Texts, Field(min_length=1)]
+    timezone: Zone | None = None
+    stamp: Literal["start", "end"] | None = None
+    interval_s: float | None = Field(default=None, gt=0, le=86400)
+    clock_offset_s: float = Field(default=0.0, ge=-4e9, le=4e9)
+    start: LocalTime | None = None
+    end: LocalTime | None = None
+
+
+class Channel(WithStatus):
     column: str
     unit: str | None = None
     reference_temperature_c: Temperature | None = None
@@ -90,13 +95,9 @@ class Channel(Model):
     gain: float = 1.0
     offset: float = 0.0
     floor: PositiveFloat | Literal[False] | None = None
-    status_column: str | None = None
-    status_ok: Texts = []
 
     @model_validator(mode="after")
     def _pairs(self) -> Self:
-        if (self.status_column is None) != (not self.status_ok):
-            raise SettingError("status_column and status_ok go together", "Give both or neither")
         if self.gain == 0:
             raise SettingError("a gain of zero leaves nothing", "Give the true value over the logged one", "gain")
         if self.reference_pressure_kpa is not None and self.reference_temperature_c is None:

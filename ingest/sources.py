@@ -56,14 +56,14 @@ def fingerprinted(folder: Path, listed: list[tuple[str, str]], name_only: str = 
     return pl.DataFrame(rows, schema=["block", "file", "sha256", "size_bytes"], orient="row")
 
 
-def _log_sources(campaign_file: Path, campaign: Campaign) -> list[tuple[str, str]]:
+def log_sources(campaign_file: Path, campaign: Campaign) -> list[tuple[str, str]]:
     return [
         (key, name) for key, block in campaign.blocks().items() for name in matching_files(campaign_file, key, block)
     ]
 
 
 def list_sources(campaign_file: Path, campaign: Campaign) -> pl.DataFrame:
-    listed = design_sources(campaign_file, campaign) + _log_sources(campaign_file, campaign)
+    listed = design_sources(campaign_file, campaign) + log_sources(campaign_file, campaign)
     return fingerprinted(campaign_file.parent, listed)
 
 
@@ -73,7 +73,7 @@ def is_being_written(path: Path) -> bool:
 
 def settled_sources(campaign_file: Path, campaign: Campaign, before: pl.DataFrame) -> Noted:
     """The sources without what is still being written. A file that has only grown is kept as far as it was read."""
-    folder, logs = campaign_file.parent, _log_sources(campaign_file, campaign)
+    folder, logs = campaign_file.parent, log_sources(campaign_file, campaign)
     busy = [(key, name) for key, name in logs if is_being_written(folder / name)]
     listed = design_sources(campaign_file, campaign) + [source for source in logs if source not in busy]
     grown = [

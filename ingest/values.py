@@ -71,9 +71,9 @@ def _tidied(texts: pl.Series, table: Table, piece: Piece, name: str) -> pl.Serie
     return texts.str.replace_all(group, "").zip_with(grouped, texts).str.replace(",", ".", literal=True)
 
 
-def _recognised_codes(numbers: pl.Series, low: float, high: float) -> tuple[float, ...]:
+def _recognised_codes(numbers: pl.Series) -> tuple[float, ...]:
     """Usual missing-value codes that lie over twice as far out as every other value."""
-    if low > -99 and high < 999:
+    if numbers.is_between(-99, 999, closed="none").all():
         return ()
     is_code = numbers.is_in(list(_CODES)) | (numbers.abs() > 1e30)
     others = numbers.filter(~is_code).to_numpy()
@@ -106,12 +106,7 @@ def read_values(table: Table, piece: Piece, index: int, name: str) -> Values:
         if -99 < low <= high < 999 and not any(low <= code <= high for code in _declared(tuple(layout.missing))):
             blanks = _EMPTY.gather(numbers.is_null().cast(pl.UInt32)) if numbers.has_nulls() else None
             return Values(texts, numbers, blanks)
-    finite = numbers.filter(numbers.is_finite())
-    codes = (
-        _recognised_codes(finite, *(finite.to_numpy().min(), finite.to_numpy().max()))
-        if len(finite) and layout.detect_missing
-        else ()
-    )
+    codes = _recognised_codes(numbers.filter(numbers.is_finite())) if layout.detect_missing else ()
     text, number = pl.col("text").str.strip_chars(), pl.col("number")
     if is_parsed:
         text = pl.when(number.is_nan()).then(pl.lit("nan")).when(number.is_not_null()).then(pl.lit("a number"))

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import dagster as dg
 
 from ..analysis.errors import InputError
-from ..ingest.campaign import matching_files
-from ..ingest.sources import design_sources, is_being_written
+from ..ingest.sources import design_sources, is_being_written, log_sources
 from .job import Job
 from .resources import Workspace
 
@@ -18,9 +17,8 @@ Stamps = dict[str, str]
 
 def _settled(job: Job, before: Stamps) -> Stamps:
     """Each file's size and time. One that is being written keeps the stamp that it had, if any."""
-    logs = [name for key, block in job.campaign.blocks().items() for name in matching_files(job.file, key, block)]
     stamps = {}
-    for name in [name for _, name in design_sources(job.file, job.campaign)] + logs:
+    for _, name in design_sources(job.file, job.campaign) + log_sources(job.file, job.campaign):
         path = job.file.parent / name
         if not is_being_written(path):
             stamps[name] = f"{path.stat().st_size}:{path.stat().st_mtime_ns}"

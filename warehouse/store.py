@@ -73,8 +73,7 @@ class Store:
     def get_all(self, names: Sequence[str], source: str | None = None) -> pl.DataFrame:
         """Objects of one schema, end to end. The column `source` gives each row's object, by its place in `names`."""
         try:
-            paths = [str(self.path(name)) for name in names]
-            frame = pl.scan_parquet(paths, glob=False, hive_partitioning=False, include_file_paths=source).collect()
+            frame = self.scan(*names, source=source).collect()
         except (OSError, pl.exceptions.PolarsError):
             for name in names:
                 self.get(name)  # This names the damaged one.
@@ -85,8 +84,9 @@ class Store:
         places = np.array([place[Path(path).stem] for path in runs["value"]], np.uint32)
         return frame.with_columns(pl.Series(source, places.repeat(runs["len"].to_numpy())))
 
-    def scan(self, *names: str) -> pl.LazyFrame:
-        return pl.scan_parquet([self.path(name) for name in names], glob=False, hive_partitioning=False)
+    def scan(self, *names: str, source: str | None = None) -> pl.LazyFrame:
+        paths = [self.path(name) for name in names]
+        return pl.scan_parquet(paths, glob=False, hive_partitioning=False, include_file_paths=source)
 
     def manifest(self) -> dict[str, Any]:
         return read_json(self.folder / "manifest.json")

@@ -67,10 +67,7 @@ class Edition:
     settings: Settings
 
     def constant(self, name: str, default: str = "") -> Factor:
-        """The setting `name`, or else the code's constant `default`, which usually has the same name."""
-        return overridden(
-            self.tables.constant(default or name)._replace(symbol=name), getattr(self.settings, name, None)
-        )
+        return self.tables.setting(self.settings, name, default)
 
     def baseline(self, shape: str) -> Factor:
         return self.constant("co_baseline_m3_km" if shape == "co" else "smoke_baseline_m2_km")

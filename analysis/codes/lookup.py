@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from importlib.resources import files
 
 from ..errors import InputError
-from .evidence import Factor, weakest
+from .evidence import Factor, overridden, weakest
 
 # The key columns that are numbers, between which a table is interpolated. They come after the other keys.
 AXES = ("speed_kmh", "gradient_pct", "year", "altitude_m", "length_m")
@@ -95,6 +95,10 @@ class Tables:
 
     def constant(self, name: str) -> Factor:
         return self.at("constants", name)._replace(symbol=name)
+
+    def setting(self, settings: object, name: str, default: str = "") -> Factor:
+        """The setting `name`, or else the code's constant `default`, which usually has the same name."""
+        return overridden(self.constant(default or name)._replace(symbol=name), getattr(settings, name, None))
 
     def held(self, name: str, x: float) -> Factor:
         """A one-way table whose end columns read "up to" and "from"."""

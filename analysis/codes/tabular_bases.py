@@ -12,7 +12,7 @@ from .evidence import Factor, given, product, weakest
 from .lookup import Tables
 from .measured import NO_EXHAUST, Measurement, measurements
 from .reduction import annual_reduction_pct
-from .tabular_model import Fleet, Settings
+from .tabular_model import Fleet, Settings, first_year
 
 EXTINCTION = Factor("extinction_m2_g", EXTINCTION_M2_G, "SP 298.1325800.2017 Е.2.3", "printed")
 
@@ -66,7 +66,7 @@ class Campaign:
 
     def baselines(self, code: str) -> list[Baseline]:
         """In g/km at the measured conditions, beside the code's value there for its first year."""
-        first = int(min(key[-1] for key in self.fleet.tables.tables["year_factor"].cells))
+        first = int(first_year(self.fleet.tables))
         scales = {name: scale for name in self.measured.classes if (scale := self.scale(name, first))}
         return [
             Baseline(
@@ -89,7 +89,7 @@ class Campaign:
 def campaigns(tables: Tables, settings: Settings, parameters: Parameters | None) -> dict[str, Campaign]:
     """Each criterion's measurement, where the code's tables reach its year and conditions."""
     found, (key, *_) = {}, tables.tables["base_emission"].cells
-    first = min(float(key[-1]) for key in tables.tables["year_factor"].cells)
+    first = first_year(tables)
     for criterion, measured in measurements(
         parameters, "nox" if tables.constant("no2_is_nox").value else "no2"
     ).items():

@@ -10,7 +10,7 @@ from .evidence import Factor, given, overridden
 from .lookup import Tables
 from .measured import lacking_notes
 from .tabular_bases import EXTINCTION, campaigns, to_g_km
-from .tabular_model import Fleet, Settings
+from .tabular_model import Fleet, Settings, first_year
 
 CRITERIA = ("co", "no2", "visibility", "soot")
 MILLIGRAMS = given("mg_per_g", 1000.0, "milligrams in a gram")
@@ -166,7 +166,7 @@ class TabularCode(Code):
         ]
 
     def emission_at_campaign(self, parameters: Parameters, settings: Settings, tables: Tables, year: int) -> list[Row]:
-        if year < min(float(key[-1]) for key in tables.tables["year_factor"].cells):
+        if year < first_year(tables):
             return []
         return [
             row

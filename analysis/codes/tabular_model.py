@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 from ..vehicles import fuel_of
 from .code import CodeSettings
 from .driving import Emission
-from .evidence import Factor, overridden
+from .evidence import Factor
 from .lookup import Tables
 
 
@@ -45,6 +45,10 @@ class Settings(CodeSettings):
     extra_co_factor: dict[str, PositiveFloat] = {}
 
 
+def first_year(tables: Tables) -> float:
+    return min(float(key[-1]) for key in tables.tables["year_factor"].cells)
+
+
 @dataclass(frozen=True)
 class Fleet:
     """A code's vehicles in one year at one altitude."""
@@ -55,9 +59,7 @@ class Fleet:
     altitude_m: float
 
     def constant(self, name: str, default: str = "") -> Factor:
-        return overridden(
-            self.tables.constant(default or name)._replace(symbol=name), getattr(self.settings, name, None)
-        )
+        return self.tables.setting(self.settings, name, default)
 
     def class_of(self, vehicle_type: str) -> str:
         return self.tables.points("mass_factor", vehicle_type)[0]

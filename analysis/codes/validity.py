@@ -45,7 +45,7 @@ def parameter_notes(tunnel: Tunnel, design: Design, parameters: Parameters | Non
         text = "The measured bases need these conditions of the measurement: {keys}."
         return [note("missing", "design", text, keys=", ".join(lacking))]
     notes = _distance_notes(tunnel, design, parameters.conditions)
-    if any(f.derived for p in ("no2", "nox") for f in parameters.factors.get(p, {}).values()):
+    if parameters.no2_is_derived:
         notes.append(note("warning", "design", "The air for NO2 rests on NO2 derived from NO, not measured."))
     if design.measured_value == "upper":
         notes.append(note("info", "design", "The measured bases take each factor at the upper end of its interval."))

@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..gases import POLLUTANTS, symbol
 from ..notes import Note, note
 from ..periods import in_utc
+from .averaging import calibrated
 from .site import Site
 
 MIN_MINUTES = 10
@@ -43,12 +44,8 @@ def matched(measured: Series, site: Site) -> tuple[Series, list[Note]]:
         gain = float(wanted.std() / own.std()) if tracks else 1.0
         offset = float(wanted.mean() - gain * own.mean())
         per_unit = (pl.col("mass_mg_m3") / pl.col("value")).fill_nan(None).fill_null(strategy="mean")
-        value = gain * pl.col("value") + offset
-        corrected[station, channel] = series.with_columns(
-            value=value,
-            mass_mg_m3=value * per_unit,
-            floor_part=gain * pl.col("floor_part") + offset * pl.col("floor_share"),
-        )
+        mass = (gain * pl.col("value") + offset) * per_unit
+        corrected[station, channel] = calibrated(series.with_columns(mass_mg_m3=mass), gain, offset)
         text = "From the co-location, {pollutant} at {station} is multiplied by {gain} and shifted by {offset} {unit}."
         values = {"station": station, "gain": gain, "offset": offset, "unit": series["unit"][0]}
         notes.append(note("info", "data", text, pollutant=symbol(channel), **values))

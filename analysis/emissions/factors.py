@@ -80,7 +80,7 @@ def _hourly(made: _Gathered, balance: pl.DataFrame, traffic: pl.DataFrame, class
     rows, fitted = hourly_factors(used, flows, list(classes))
     fitted_count = sum("ef_g_per_km" in row for row in rows)
     made.add_factors(label, rows, gain_sensitivities(used, flows, fitted_count))
-    made.add("monthly_factors", label, hourly_by_month(used, traffic, classes, made.site))
+    made.add("monthly_factors", label, hourly_by_month(used, flows, list(classes), made.site))
     fits = used.select("time").with_columns(fitted_g_per_km=pl.lit(None, pl.Float64) if fitted is None else fitted)
     made.frames["balance"].append(balance.join(fits, on="time", how="left", maintain_order="left"))
 

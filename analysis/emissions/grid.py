@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from .averaging import split_by
+from .averaging import MINUTE_US, split_by
 from .flags import step_of
 from .parcels import Flow, Stream, bridged
 from .site import Site
@@ -42,7 +42,7 @@ class Grid:
     site: Site
 
     def times(self, minutes: np.ndarray) -> pl.Series:
-        offsets = pl.Series("time", minutes * 60_000_000, pl.Int64).cast(pl.Duration("us"))
+        offsets = pl.Series("time", minutes * MINUTE_US, pl.Int64).cast(pl.Duration("us"))
         return offsets.to_frame().select(pl.col("time") + self.start).to_series()
 
     def _filled(self, rows: pl.DataFrame, value: pl.Expr) -> np.ndarray:

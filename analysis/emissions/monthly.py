@@ -10,7 +10,7 @@ import polars as pl
 from ..codes.reduction import fitted_reduction
 from ..vehicles import FLEET
 from .grid import Grid, Unsupported
-from .hourly import class_flows, factor_rows, hourly_factors
+from .hourly import factor_rows, hourly_factors
 from .parcel import Followed
 from .parcel_fit import fit_parcels
 from .site import Site
@@ -37,12 +37,9 @@ def parcel_by_month(found: Followed, grid: Grid, names: list[str]) -> Iterator[d
                 yield row | {"month": month}
 
 
-def hourly_by_month(
-    used: pl.DataFrame, traffic: pl.DataFrame, classes: dict[str, list[str]], site: Site
-) -> Iterator[dict[str, Any]]:
-    flows = class_flows(used["time"], traffic, classes)
+def hourly_by_month(used: pl.DataFrame, flows: np.ndarray, names: list[str], site: Site) -> Iterator[dict[str, Any]]:
     for month, own in _months(used["time"], site.timezone):
-        for row in hourly_factors(used.filter(own), flows[own], list(classes))[0]:
+        for row in hourly_factors(used.filter(own), flows[own], names)[0]:
             yield row | {"month": month}
 
 

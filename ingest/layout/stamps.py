@@ -34,7 +34,6 @@ class Stamp(NamedTuple):
     day: str
     clock_s: float | None
     offset_s: int | None
-    is_range: bool = False
 
 
 def offset_s(zone: str) -> int:
@@ -55,10 +54,9 @@ def split_stamp(text: str) -> Stamp | None:
     if match := _COMPACT.fullmatch(text):
         clock = f" {match[4]}:{match[5] or 0}:{match[6] or 0}{match[7]}" if match[4] else ""
         text = f"{match[1]}-{match[2]}-{match[3]}{clock}"
-    is_range = False
     if match := _RANGE.search(text):
         h0, m0, h1, m1 = map(int, match.groups())
-        if is_range := (h1 * 60 + m1 - h0 * 60 - m0) % 1440 in (1, 2, 5, 10, 15, 20, 30, 60):
+        if (h1 * 60 + m1 - h0 * 60 - m0) % 1440 in (1, 2, 5, 10, 15, 20, 30, 60):
             text = text[: match.end(2)]
     if ":" not in text and (match := _DOTTED_CLOCK.search(text)):
         text = f"{text[: match.start()]}{match[1]}:{match[2]}:{match[3] or 0}"
@@ -76,7 +74,7 @@ def split_stamp(text: str) -> Stamp | None:
     # A spreadsheet gives a bare time of day the date on which its calendar starts.
     if day in ("1899-12-30", "1899-12-31") or (day, clock_s) == ("1900-01-01", 0):
         day, clock_s = "", 86400 if day == "1900-01-01" else clock_s
-    return Stamp(day, clock_s, offset_s(match["zone"]) if match["zone"] else None, is_range)
+    return Stamp(day, clock_s, offset_s(match["zone"]) if match["zone"] else None)
 
 
 @lru_cache(maxsize=20_000)

@@ -58,7 +58,6 @@ class Table:
         self.label, self.layout = label, layout
         self.grid = Grid(path, label, layout, size, expected)
         self.order_reason = ""
-        self.has_rows = True
         self.precedent: Precedent | None = None
         self._order: str | None = None
 
@@ -160,9 +159,7 @@ class Table:
                     self.grid.regular = self._regular(*current, number_columns)
                     if changes > MAX_HEADER_CHANGES:
                         raise InputError(self.label, f"the header changes over {MAX_HEADER_CHANGES} times", "Split it")
-        if current is None:
-            self.has_rows = False
-        elif untimed > max(timed, 20) or not timed:
+        if current and (untimed > max(timed, 20) or not timed):
             raise self._no_times(untimed, timed + untimed, current[1])
 
     def _no_times(self, untimed: int, rows: int, clock: Clock) -> InputError:
@@ -178,7 +175,6 @@ class Table:
         if frame.height < SAMPLE_ROWS and (
             not filled or (looks_like_header(filled[-1]) and all(r.anchor is None for r in filled))
         ):
-            self.has_rows = False
             return None
         remedy = "Check that it is a log, or state `time_column`, `header_row`, `separator` or `encoding`"
         raise InputError(self.label, f"no table with a time column was found in its first {SAMPLE_ROWS} lines", remedy)
@@ -221,12 +217,12 @@ class Table:
                 rows = _rows(frame.filter(pl.col("row") >= start).head(row.number - start + 80))
                 layout = self.layout.model_copy(update={"header_row": None})
                 found = self._detect(rows, layout)
-                if found and found[0].row and found[0].row.number == row.number and self._fits(*found, header):
+                if found and found[0].row and found[0].row.number == row.number and self._fits(found[1], header):
                     return skipped, found, start
         return skipped, None, 0
 
     @staticmethod
-    def _fits(new: Header, clock: Clock, old: Header) -> bool:
+    def _fits(clock: Clock, old: Header) -> bool:
         """A new header names its time columns as such; a logger's message or a torn line in mid-file does not."""
         named = [c.heading for c in clock.columns.values() if c.heading]
         was_first = old.row is not None and named == [old.columns[0].heading]

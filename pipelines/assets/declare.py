@@ -27,9 +27,10 @@ Made = Noted | tuple[dict[str, pl.DataFrame], list[Note]]
 def current_job(context: dg.AssetExecutionContext) -> Job:
     """The run's campaign. Tables made from one version of its file are never mixed with another's."""
     job: Job = context.resources.workspace.job(context.partition_key)
+    job = replace(job, settled_only=SETTLED_TAG in context.run.tags)
     if context.op_def.name != "sources" and job.store.read("sources")["sha256"][0] != fingerprint(job.file)[0]:
         raise InputError(str(job.file), "has changed since its sources were listed", "Run the whole campaign again")
-    return replace(job, settled_only=SETTLED_TAG in context.run.tags)
+    return job
 
 
 def _out(name: str, group: str) -> dg.AssetOut:

@@ -13,7 +13,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks most Chinese or Russian letters.
             stream.reconfigure(errors="backslashreplace")
-    # The libraries load a million lasting objects, and searching them for cycles would take a tenth of a run.
+    # The libraries load many lasting objects, which need not be searched for cycles again and again.
     gc.set_threshold(200_000)
     try:
         app(prog_name="tunnelef")

@@ -21,10 +21,8 @@ CRITERIA = {
 
 def criterion_name(subject: Subject, t: Language, criterion: str, basis: str) -> str:
     """NO2 that rests on derived measurements says so."""
-    factors = subject.parameters.factors if subject.parameters and basis != "code" else {}
-    return t.pollutant(
-        criterion, criterion == "no2" and any(f.derived for p in ("no2", "nox") for f in factors.get(p, {}).values())
-    )
+    measured = subject.parameters if basis != "code" else None
+    return t.pollutant(criterion, criterion == "no2" and measured is not None and measured.no2_is_derived)
 
 
 def regime_name(t: Language, regime: str, speed_kmh: float, unit: bool = False) -> str:
