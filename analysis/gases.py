@@ -15,6 +15,7 @@ EXTINCTION_M2_G = 4.7
 
 # NOx is counted as NO2.
 MOLAR_MASS_G_MOL = {"co": 28.010, "no": 30.006, "no2": 46.006, "nox": 46.006, "co2": 44.009}
+NITROGEN_OXIDES = ("nox", "no", "no2")
 PARTICLES = ("pm25", "pm10")
 POLLUTANTS = (*MOLAR_MASS_G_MOL, *PARTICLES, "extinction")
 CHANNELS = (*POLLUTANTS, "air_speed", "temperature", "pressure")

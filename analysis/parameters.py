@@ -10,6 +10,8 @@ from .tunnel import Altitude, Gradient, Section, Speed
 from .vehicles import FLEET, VehicleType, vehicle_classes
 
 PARAMETERS_FORMAT = 1
+# Traffic is slow below this speed (SP 298.1325800.2017, 5.2).
+SLOW_REGIME_KMH = 20.0
 
 
 class MeasuredFactor(Model):
@@ -20,6 +22,7 @@ class MeasuredFactor(Model):
     total_high: float | None = None
     method: str = ""
     derived: bool = False
+    reason: str | None = None
 
     def bound(self, side: str) -> float:
         """The `low` or `high` end of the widest interval that is given, and not below zero."""
@@ -31,6 +34,17 @@ class MeasuredFactor(Model):
         if not self.bound("low") <= self.ef_g_per_km <= self.bound("high"):
             raise SettingError("the factor lies outside its interval", "Correct or remove the interval")
         return self
+
+
+# By pollutant and vehicle class.
+Factors = dict[str, dict[str, MeasuredFactor]]
+
+
+def _at_bound(factors: Factors, side: str) -> Factors:
+    return {
+        pollutant: {name: f.model_copy(update={"ef_g_per_km": f.bound(side)}) for name, f in by_class.items()}
+        for pollutant, by_class in factors.items()
+    }
 
 
 class Conditions(Model):
@@ -67,6 +81,20 @@ class Conditions(Model):
         return [key for key, present in given.items() if not present]
 
 
+class Congested(Model):
+    """Factors measured in congestion, at the same site and in the same year as the free-flow ones."""
+
+    speed_kmh: Speed
+    hours: NonNegativeFloat | None = None
+    flow_veh_h: dict[VehicleType, NonNegativeFloat]
+    reverse_share: float = Field(default=0.0, ge=0, le=1)
+    factors: Factors
+
+    def serves(self, speed_kmh: float) -> bool:
+        """Whether a design's regime takes these: every jam and slow regime, and any speed as slow as was measured."""
+        return speed_kmh <= max(SLOW_REGIME_KMH, self.speed_kmh)
+
+
 class Baseline(Model):
     """A code's base emission as the measurement updates it. A record: it follows from the factors."""
 
@@ -90,14 +118,16 @@ class Parameters(Model):
     simulated: bool = False
     conditions: Conditions | None = None
     classes: dict[str, list[VehicleType]] = {}
-    factors: dict[str, dict[str, MeasuredFactor]] = {}
+    factors: Factors = {}
+    congested: Congested | None = None
     baselines: list[Baseline] = []
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        require_known(self.factors, POLLUTANTS, "pollutant")
-        for by_class in self.factors.values():
-            require_known(by_class, [FLEET, *(self.classes or ("gasoline", "diesel"))], "vehicle class")
+        for factors in (self.factors, self.congested.factors if self.congested else {}):
+            require_known(factors, POLLUTANTS, "pollutant")
+            for by_class in factors.values():
+                require_known(by_class, [FLEET, *(self.classes or ("gasoline", "diesel"))], "vehicle class")
         if self.factors and self.conditions is None:
             raise SettingError("factors are given without their conditions", "Add a [conditions] table")
         return self
@@ -118,8 +148,21 @@ class Parameters(Model):
 
     def at_bound(self, side: str) -> Self:
         """The same set with every factor at the `low` or `high` end of its interval."""
-        factors = {
-            pollutant: {name: f.model_copy(update={"ef_g_per_km": f.bound(side)}) for name, f in by_class.items()}
-            for pollutant, by_class in self.factors.items()
-        }
-        return self.model_copy(update={"factors": factors})
+        congested = self.congested
+        if congested:
+            congested = congested.model_copy(update={"factors": _at_bound(congested.factors, side)})
+        return self.model_copy(update={"factors": _at_bound(self.factors, side), "congested": congested})
+
+    def in_congestion(self) -> Self | None:
+        """The congested factors as a set of their own."""
+        if self.congested is None or self.conditions is None:
+            return None
+        traffic = self.congested.model_dump(include={"speed_kmh", "flow_veh_h", "reverse_share"})
+        return self.model_copy(
+            update={
+                "origin": f"{self.origin or 'parameters file'}; in congestion",
+                "conditions": self.conditions.model_copy(update=traffic),
+                "factors": self.congested.factors,
+                "congested": None,
+            }
+        )

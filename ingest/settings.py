@@ -114,6 +114,7 @@ class Log(Files):
     station: Annotated[str, Field(min_length=1)] | None = None
     station_column: str | None = None
     channels: Annotated[dict[str, Channel], Field(min_length=1)]
+    trailing_mean_min: int | None = Field(default=None, ge=1, le=1440)
 
     @field_validator("channels")
     @classmethod
@@ -141,7 +142,8 @@ class Traffic(Files):
     speed_kmh: Speed | str | None = None
     speed_column: str | None = None
     speed_unit: str | None = None
-    position_m: float | None = Field(default=None, ge=0)
+    sampled: bool = False
+    position_m: float | None = None
     direction: Literal["forward", "reverse"] = "forward"
     direction_column: str | None = None
     forward: Texts = []

@@ -107,6 +107,7 @@ def read_values(table: Table, piece: Piece, index: int, name: str) -> Values:
             blanks = _EMPTY.gather(numbers.is_null().cast(pl.UInt32)) if numbers.has_nulls() else None
             return Values(texts, numbers, blanks)
     codes = _recognised_codes(numbers.filter(numbers.is_finite())) if layout.detect_missing else ()
+    codes = tuple(code for code in codes if code not in _declared(tuple(layout.missing)))
     text, number = pl.col("text").str.strip_chars(), pl.col("number")
     if is_parsed:
         text = pl.when(number.is_nan()).then(pl.lit("nan")).when(number.is_not_null()).then(pl.lit("a number"))

@@ -69,7 +69,7 @@ class Designer:
         if self.parameters and self.parameters.factors:
             origin = self.parameters.origin or self.parameters.name or "parameters file"
             notes.insert(0, note("info", "design", "The measured bases rest on: {origin}.", origin=origin))
-        return made, notes
+        return made, self.campaign.remarks() + notes
 
     def plant(self, air: pl.DataFrame, checks: pl.DataFrame) -> Made:
         campaign = self.campaign

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ..analysis.emissions.nitrogen import volume_ratio
-from ..analysis.emissions.site import Site
 from ..ingest.campaign import Campaign, load_campaign
 from ..warehouse.store import Store, Warehouse
 
@@ -34,15 +32,3 @@ class Job:
     @cached_property
     def store(self) -> Store:
         return self.warehouse.store(self.campaign.name)
-
-    @property
-    def site(self) -> Site:
-        campaign = self.campaign
-        return Site(
-            campaign.tunnel,
-            campaign.stations,
-            campaign.analysis,
-            campaign.clock,
-            campaign.uncertainty,
-            volume_ratio(campaign.no2),
-        )

@@ -103,7 +103,7 @@ class _Loader:
 
 
 def _key(job: Job, source: Row) -> str:
-    settings = job.campaign.blocks()[source["block"]].model_dump_json(exclude={"files"})
+    settings = job.campaign.blocks()[source["block"]].model_dump_json(exclude={"files", "trailing_mean_min", "sampled"})
     described = json.dumps([READER_VERSION, source, settings, job.campaign.timezone])
     return hashlib.sha256(described.encode()).hexdigest()[:24]
 

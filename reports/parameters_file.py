@@ -8,6 +8,7 @@ from ..analysis.parameters import Parameters
 _HEAD = """\
 # Design parameters, the input of `tunnelef air --parameters`.
 # [factors] are g/km per vehicle at the [conditions] of the measurement; the calculators work from those.
+# Each says in `reason` which fit gave it, and why. [congested], if there, serves the jam and slow regimes.
 # [[baselines]] show what follows for each code: its updated base emission, and the yearly reduction since
 # the code's base year. A past rate is no forecast: designs use the code's own rate unless you set another.
 """

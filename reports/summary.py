@@ -17,8 +17,9 @@ def pollutant_label(pollutant: str, derived: bool) -> str:
 _short = Language("en").number
 
 
-def _range(row: dict) -> str:
-    return "" if row["ci_low"] is None else f"{_short(row['ci_low'])} to {_short(row['ci_high'])}".replace("−", "-")
+def _range(row: dict, kind: str = "ci") -> str:
+    low, high = row[f"{kind}_low"], row[f"{kind}_high"]
+    return "" if low is None else f"{_short(low)} to {_short(high)}".replace("−", "-")
 
 
 def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
@@ -44,21 +45,22 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
             for r in above
         ]
         yield "Above the limit", ["station", "pollutant", "hours", "peak", "limit"], body
-    fitted = [r for r in rows("emission_factors") if r["status"] == "ok" and r["pollutant"] not in ("no", "co2")]
-    by_parcel = {(r["pollutant"], r["vehicle_class"]) for r in fitted if r["method"] == "parcel"}
-    fitted = [r for r in fitted if r["method"] == "parcel" or (r["pollutant"], r["vehicle_class"]) not in by_parcel]
-    if fitted:
+    chosen = [r for r in rows("emission_factors") if r["chosen"]]
+    for title, factors in (("Emission factors", chosen), ("Emission factors in congestion", rows("congested_factors"))):
         body = [
             (
                 pollutant_label(r["pollutant"], r["derived"]),
                 r["vehicle_class"],
                 _short(r["ef_g_per_km"]),
                 _range(r),
+                _range(r, "total"),
                 r["method"],
             )
-            for r in fitted
+            for r in factors
+            if r["status"] == "ok" and r["pollutant"] not in ("no", "co2")
         ]
-        yield "Emission factors", ["pollutant", "class", "g/km", "95% interval", "method"], body
+        if body:
+            yield title, ["pollutant", "class", "g/km", "95% interval", "total interval", "method"], body
     if pooled := rows("pooled_factors"):
         body = [
             (

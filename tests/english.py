@@ -7,7 +7,8 @@ from support import ROOT
 
 from tunnelef.analysis.codes import CODE_NAMES
 from tunnelef.analysis.codes.lookup import built_in
-from tunnelef.analysis.emissions import grid, parcel_fit, regression
+from tunnelef.analysis.factors import class_factors, congested_factors, reasons, regression, tracer
+from tunnelef.analysis.factors.parcel import inputs
 from tunnelef.reports.terms import TERMS
 from tunnelef.warehouse.schemas import TABLES
 
@@ -63,9 +64,10 @@ def texts():
     )
     found += [
         v
-        for module in (grid, parcel_fit, regression)
+        for module in (class_factors, congested_factors, inputs, regression, tracer)
         for k, v in vars(module).items()
-        if k.isupper() and isinstance(v, str)
+        if k.isupper() and isinstance(v, str) and " " in v
     ]
+    found += [*reasons.SCALE_PHRASES.values(), *reasons.ZERO_PHRASES.values(), "in congestion"]
     found += [*TERMS.values(), *PHRASES, *(spec.about for spec in TABLES.values() if spec.csv or spec.command)]
     return [text for text in dict.fromkeys(found) if not _SYMBOLS.fullmatch(text)]

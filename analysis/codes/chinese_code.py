@@ -10,10 +10,10 @@ from .chinese_bases import SHAPES, TO_GRAMS, Campaign, campaigns, code_emission
 from .chinese_model import MAX_GRADIENT_PCT, Edition, Settings, reduction_factor
 from .chinese_updates import base_emission_rows, baselines_of
 from .code import Brief, Code, CodeResult, Demand, Row, check_row
-from .driving import Emission
+from .driving import Emission, by_speed
 from .evidence import Factor, overridden
 from .lookup import Tables
-from .measured import lacking_notes
+from .measured import congestion_notes, lacking_notes
 
 Bases = dict[str, dict[str, Emission]]
 
@@ -61,6 +61,14 @@ class ChineseCode(Code):
                 bases["measured"][criterion] = campaign.measured_emission(*projection)
             if substituted := campaign.substituted_emission(*projection):
                 bases["substituted"][criterion] = substituted
+        served, parameters = [], brief.parameters
+        for criterion, campaign in campaigns(case.edition, parameters and parameters.in_congestion()).items():
+            free_flow = bases["measured"].get(criterion)
+            if free_flow and parameters and parameters.congested and not campaign.measured.uncovered(case.flow_veh_h):
+                congested = campaign.measured_emission(self._reduction(brief, campaign), altitude[campaign.shape])
+                bases["measured"][criterion] = by_speed(free_flow, congested, parameters.congested.serves)
+                served.append(criterion)
+        notes += congestion_notes(self.title, parameters, served, bases["measured"])
         if any(campaign.shape == "smoke" for campaign in measured.values()):
             text = (
                 "The Chinese codes model neither NO2 nor particles from gasoline vehicles. Measured factors for "

@@ -11,6 +11,13 @@ from .evidence import Factor, given
 Emission = Callable[[str, float, float], list[Factor]]
 
 
+def by_speed(free_flow: Emission, congested: Emission, is_congested: Callable[[float], bool]) -> Emission:
+    """One emission or the other, as the speed decides."""
+    return lambda vehicle_type, speed_kmh, gradient_pct: (congested if is_congested(speed_kmh) else free_flow)(
+        vehicle_type, speed_kmh, gradient_pct
+    )
+
+
 def floor_terms(tunnel: Tunnel, changes: Factor, min_speed: Factor | None) -> dict[str, list[Term]]:
     area = given("area_m2", tunnel.need("area_m2"))
     floors = {"air_change": [Term("volume", [changes, given("length_m", tunnel.need("length_m")), area, PER_SECOND])]}

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ..gases import symbol
 from ..notes import Note, note
-from ..parameters import Conditions, Parameters
+from ..parameters import SLOW_REGIME_KMH, Conditions, Parameters
 from ..vehicles import FLEET, VEHICLE_TYPES, fuel_of, vehicle_classes
 from .code import Row
 from .driving import Emission
@@ -78,12 +78,14 @@ class Measurement:
             if mean.value
         ]
 
+    def uncovered(self, traffic_veh_h: Mapping[str, float]) -> list[str]:
+        """The design's vehicles that burn fuel, and that no factor speaks for."""
+        covered = {t for types in self.classes.values() for t in types}
+        return [t for t, flow in traffic_veh_h.items() if flow and t not in covered and fuel_of(t) != "electric"]
+
     def covers(self, traffic_veh_h: Mapping[str, float], notes: list[Note]) -> bool:
         """Whether a factor speaks for every vehicle of the design that burns fuel."""
-        covered = {t for types in self.classes.values() for t in types}
-        if uncovered := [
-            t for t, flow in traffic_veh_h.items() if flow and t not in covered and fuel_of(t) != "electric"
-        ]:
+        if uncovered := self.uncovered(traffic_veh_h):
             text = "The design has vehicles that no measured {pollutant} factor covers: {types}."
             notes.append(note("warning", "design", text, pollutant=symbol(self.pollutant), types=", ".join(uncovered)))
         elif FLEET in self.classes:
@@ -103,6 +105,29 @@ def measurements(parameters: Parameters | None, nitrogen: str) -> dict[str, Meas
     pollutants = {c: next((p for p in names if parameters.factors.get(p)), None) for c, names in wanted.items()}
     found = {criterion: Measurement(parameters, parameters.conditions, p) for criterion, p in pollutants.items() if p}
     return {criterion: measurement for criterion, measurement in found.items() if measurement.classes}
+
+
+def congestion_notes(
+    code: str, parameters: Parameters | None, served: Iterable[str], measured: Iterable[str]
+) -> list[Note]:
+    """Which of the `measured` criteria take a factor from congestion in the slow regimes."""
+    if parameters is None or parameters.congested is None:
+        return []
+    served, notes, speed_kmh = list(served), [], round(parameters.congested.speed_kmh)
+    if served:
+        text = (
+            "On the measured basis, jams and traffic at up to {limit} km/h take the factors measured in congestion, "
+            "at {speed} km/h."
+        )
+        limit_kmh = round(max(SLOW_REGIME_KMH, parameters.congested.speed_kmh))
+        notes.append(note("info", "design", text, limit=limit_kmh, speed=speed_kmh))
+    for criterion in (criterion for criterion in measured if criterion not in served):
+        text = (
+            "{code} has no usable congested factor for {criterion}: none was found, or {speed} km/h is beyond its "
+            "tables. Its jam is scaled from free flow."
+        )
+        notes.append(note("warning", "design", text, code=code, criterion=criterion, speed=speed_kmh))
+    return notes
 
 
 def lacking_notes(code: str, basis: str, measured: Iterable[str], own: Iterable[str]) -> list[Note]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..emissions.regression import least_squares
+from ..factors.regression import least_squares
 
 
 def annual_reduction_pct(emission: float, base_emission: float, years: float) -> float | None:

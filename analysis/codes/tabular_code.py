@@ -5,10 +5,10 @@ from ..notes import Note, note
 from ..parameters import Baseline, Parameters
 from ..vehicles import body_of
 from .code import PER_SECOND, Brief, Code, CodeResult, Demand, Row, check_row
-from .driving import Emission, Road, floor_terms, flows
+from .driving import Emission, Road, by_speed, floor_terms, flows
 from .evidence import Factor, given, overridden
 from .lookup import Tables
-from .measured import lacking_notes
+from .measured import congestion_notes, lacking_notes
 from .tabular_bases import EXTINCTION, campaigns, to_g_km
 from .tabular_model import Fleet, Settings, first_year
 
@@ -84,6 +84,17 @@ class TabularCode(Code):
             if campaign.measured.covers(brief.design.traffic_veh_h(), notes):
                 for name in (criterion, "soot") if criterion == "visibility" else (criterion,):
                     measured[name] = campaign.emissions(fleet, name, brief.design.measured_reduction_pct)
+        served, parameters = [], brief.parameters
+        in_congestion = parameters and parameters.in_congestion()
+        for criterion, campaign in campaigns(brief.tables, brief.settings, in_congestion).items():
+            is_covered = criterion in measured and not campaign.measured.uncovered(brief.design.traffic_veh_h())
+            if is_covered and parameters and parameters.congested:
+                for name in (criterion, "soot") if criterion == "visibility" else (criterion,):
+                    congested = campaign.emissions(fleet, name, brief.design.measured_reduction_pct)
+                    both = zip(measured[name], congested, strict=True)
+                    measured[name] = [by_speed(*part, parameters.congested.serves) for part in both]
+                served.append(criterion)
+        notes += congestion_notes(self.title, parameters, served, [c for c in measured if c != "soot"])
         notes += lacking_notes(self.title, "measured", measured, own) if brief.parameters else []
         return {"code": own} | ({"measured": own | measured} if measured else {})
 

@@ -216,6 +216,9 @@ def compare_sets(
             "holds the differences between tunnels and fleets.",
         ),
     ]
+    if any(parameters.congested for parameters in sets.values()):
+        text = "Only free-flow factors are compared and pooled. The pooled set has no factors for congestion."
+        notes.append(note("warning", "compare", text))
     tables = dict(
         zip(
             COMPARISON_TABLES,

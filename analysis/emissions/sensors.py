@@ -28,7 +28,7 @@ def _rounded(values: np.ndarray, step: float) -> np.ndarray:
 
 
 def station_log(
-    simulation: Simulation, station: str, sensors: Sensors, rng: np.random.Generator, co_offset_ppm: float = 0.0
+    simulation: Simulation, station: str, sensors: Sensors, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """By the minute: CO and CO2 in ppm, NO and PM2.5 in mg/m3."""
     true = dict(zip(SPECIES, simulation.concentrations_mg_m3[station].T, strict=True))
@@ -39,9 +39,7 @@ def station_log(
 
     no_mg_m3 = true["nox"] * NO_PER_NO2 / (1 + NO_PER_NO2) / NO2_PER_NO_MASS
     return {
-        "co": logged(
-            true["co"] / simulation.mg_m3_per_ppm("co") + co_offset_ppm, sensors.co_noise_ppm, sensors.co_step_ppm
-        ),
+        "co": logged(true["co"] / simulation.mg_m3_per_ppm("co"), sensors.co_noise_ppm, sensors.co_step_ppm),
         "no": logged(no_mg_m3, sensors.no_noise_mg_m3, 0.001),
         "pm25": logged(true["pm25"], sensors.pm25_noise_mg_m3, 0.001),
         "co2": logged(true["co2"] / simulation.mg_m3_per_ppm("co2"), sensors.co2_noise_ppm, 1.0),

@@ -1,10 +1,11 @@
-"""The `[analysis]`, `[uncertainty]`, `[no2]` and `[limits]` tables."""
+"""The `[analysis]`, `[uncertainty]`, `[background]`, `[tracer]`, `[no2]` and `[limits]` tables."""
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from ..model import Model, SettingError
+from ..gases import POLLUTANTS
+from ..model import Model, SettingError, require_known
 from ..periods import Period
 from ..vehicles import FLEET, VehicleType
 
@@ -25,14 +26,55 @@ class Uncertainty(Model):
     air_speed_pct: NonNegativeFloat = 10.0
     area_pct: NonNegativeFloat = 2.0
     sensor_gain_pct: NonNegativeFloat = 5.0
-    no2_ratio_pct: NonNegativeFloat = 50.0
+    tracer_pct: NonNegativeFloat = 30.0
+    # NO/NO2 may be this many times larger or smaller: 4 may be 9, at which NO2 is 10% of NOx.
+    no2_ratio_factor: float = Field(default=2.25, ge=1, le=100)
+    # A symmetric half-width in its place.
+    no2_ratio_pct: NonNegativeFloat | None = None
+
+    @model_validator(mode="after")
+    def _one_ratio(self) -> Self:
+        if {"no2_ratio_factor", "no2_ratio_pct"} <= self.model_fields_set:
+            raise SettingError(
+                "the NO/NO2 ratio's uncertainty is given twice", "Keep no2_ratio_factor or no2_ratio_pct"
+            )
+        return self
+
+
+class Level(Model):
+    """A concentration in the air that enters the tunnel."""
+
+    value: NonNegativeFloat
+    unit: str
+
+
+class Tracer(Model):
+    """A pollutant whose fleet factor is known, and the stations between which it rises."""
+
+    pollutant: str
+    ef_g_per_km: PositiveFloat
+    station: str | None = None
+    background: str | None = None
+
+    @field_validator("pollutant")
+    @classmethod
+    def _known_pollutant(cls, name: str) -> str:
+        require_known([name], POLLUTANTS, "pollutant")
+        return name
+
+    @model_validator(mode="after")
+    def _two_places(self) -> Self:
+        if self.station is not None and self.station == self.background:
+            raise SettingError("the station is its own background", "Name two stations", "background")
+        return self
 
 
 class Analysis(Model):
     interval_min: int = Field(default=60, ge=1, le=1440)
     min_capture_pct: float = Field(default=75.0, gt=0, le=100)
     classes: dict[str, Annotated[list[VehicleType], Field(min_length=1)]] = {}
-    method: Literal["parcel", "hourly"] = "parcel"
+    method: Literal["auto", "parcel", "hourly", "tracer"] = "auto"
+    congested_below_kmh: float | None = Field(default=None, ge=0, le=200)
     air_speed_factor: float = Field(default=1.0, gt=0, le=3)
     min_air_speed_m_s: PositiveFloat = 0.5
     dispersion_m2_s: float = Field(default=30.0, ge=0, le=2000)

@@ -40,4 +40,4 @@ def fans(job: Job, required_air: pl.DataFrame, code_checks: pl.DataFrame) -> Mad
 
 @tables("design")
 def exposure(job: Job, intervals: pl.DataFrame, traffic_flows: pl.DataFrame) -> Noted:
-    return exposure_table(intervals, traffic_flows, job.site, job.campaign.exposure)
+    return exposure_table(intervals, traffic_flows, job.campaign.site, job.campaign.exposure)

@@ -2,11 +2,13 @@
 
 import polars as pl
 
-from ...analysis.emissions.factors import FACTOR_TABLES, estimate_factors
-from ...analysis.emissions.updates import design_parameters
+from ...analysis.emissions.updates import CampaignTables, design_parameters
+from ...analysis.factors.estimation import estimate_factors
+from ...analysis.factors.factor_tables import FACTOR_TABLES
 from ...analysis.notes import Noted
 from ...reports.parameters_file import parameters_frame
 from ...warehouse.series import StoredSeries
+from ..designing import blaming
 from ..job import Job
 from .declare import Check, Made, tables
 
@@ -19,10 +21,13 @@ def _failed(check: str) -> Check:
     "factors",
     *FACTOR_TABLES[1:],
     checks={
-        "all_classes_fitted": lambda rows: rows.filter(pl.col("status") != "ok"),
+        "all_classes_fitted": lambda rows: rows.filter(
+            pl.col("status") != "ok", pl.col("chosen") | ~pl.col("chosen").any().over("pollutant")
+        ),
         "diagnostics.rise_above_resolution": _failed("rise_in_steps"),
         "diagnostics.no_offset_between_stations": _failed("offset"),
         "diagnostics.no_clock_shift": _failed("clock_shift"),
+        "diagnostics.no_smoothed_log": _failed("smoothing"),
         "diagnostics.fit_explains_the_rise": _failed("explained"),
         "diagnostics.stretches_agree": _failed("stretch_spread"),
     },
@@ -30,13 +35,22 @@ def _failed(check: str) -> Check:
 def emission_factors(
     job: Job, minutes: pl.DataFrame, traffic_counts: pl.DataFrame, intervals: pl.DataFrame, traffic_flows: pl.DataFrame
 ) -> Made:
-    return estimate_factors(StoredSeries(job.store, minutes), traffic_counts, intervals, traffic_flows, job.site)
+    series = StoredSeries(job.store, minutes)
+    with blaming(job.file):
+        return estimate_factors(series, traffic_counts, intervals, traffic_flows, job.campaign.site)
 
 
 @tables("factors")
-def parameters(job: Job, emission_factors: pl.DataFrame, balance: pl.DataFrame, traffic_flows: pl.DataFrame) -> Noted:
+def parameters(
+    job: Job,
+    emission_factors: pl.DataFrame,
+    congested_factors: pl.DataFrame,
+    congested_traffic: pl.DataFrame,
+    balance: pl.DataFrame,
+    traffic_flows: pl.DataFrame,
+    intervals: pl.DataFrame,
+) -> Noted:
     campaign = job.campaign
-    made, notes = design_parameters(
-        campaign.name, campaign.simulated, emission_factors, balance, traffic_flows, job.site
-    )
-    return Noted(parameters_frame(made), notes)
+    measured = CampaignTables(emission_factors, congested_factors, congested_traffic, balance, traffic_flows, intervals)
+    design_set, notes = design_parameters(campaign.name, campaign.simulated, measured, campaign.site)
+    return Noted(parameters_frame(design_set), notes)

@@ -24,8 +24,9 @@ from .declare import Made, tables
 @tables("ingest")
 def sources(job: Job) -> Noted:
     if job.settled_only:
-        return settled_sources(job.file, job.campaign, job.store.published("sources"))
-    return Noted(list_sources(job.file, job.campaign))
+        settled = settled_sources(job.file, job.campaign, job.store.published("sources"))
+        return Noted(settled.frame, job.campaign.remarks() + settled.notes)
+    return Noted(list_sources(job.file, job.campaign), job.campaign.remarks())
 
 
 @tables("ingest")
@@ -68,7 +69,9 @@ def floors(job: Job, readings: pl.DataFrame) -> Noted:
     },
 )
 def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Made:
-    made, notes = campaign_minutes(parts.log_minutes(job.store, readings, repeats, floors), job.site, job.campaign.no2)
+    made, notes = campaign_minutes(
+        parts.log_minutes(job.store, readings, repeats, floors), job.campaign.site, job.campaign.no2
+    )
     flags = flag_table(made, job.campaign.clock)
     return {"minutes": store_series(job.store, made), "flags": flags.frame}, notes + flags.notes
 

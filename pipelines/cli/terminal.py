@@ -71,6 +71,8 @@ def summary(results: Results) -> None:
     print(_text(f"{results.name}{' (SIMULATED DATA)' if results.simulated else ''}").plain)
     for title, headings, body in summary_tables(results.tables):
         _table(title, headings, body)
+    for text in results.tables["notes"].filter(topic="choice", level="info")["text"]:
+        print(_text(f"Chosen fit for {text}").plain)
     for level, text in results.tables["notes"].select("level", "text").iter_rows():
         if level != "info":
             print(_text(f"{level.capitalize()}: {text}").plain)

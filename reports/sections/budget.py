@@ -7,7 +7,7 @@ from ..language import Language
 from ..style import canvas, label, looks
 from ..subject import Subject
 
-SOURCES = ("sampling", "air_speed", "sensor_gain", "no2_ratio", "area")
+SOURCES = ("sampling", "air_speed", "sensor_gain", "no2_ratio", "area", "sensor_zero", "tracer_factor")
 
 
 def uncertainty(subject: Subject, t: Language) -> Section:
@@ -31,16 +31,22 @@ def uncertainty(subject: Subject, t: Language) -> Section:
     figure.update_layout(
         barmode="stack", xaxis={"range": [0, 100]}, yaxis={"type": "category", "autorange": "reversed", "dtick": 1}
     )
-    stated = subject.uncertainty
+    stated, sources = subject.uncertainty, set(rows["source"])
+    ratio = t("a factor of {factor}", factor=float(stated.no2_ratio_factor))
+    assumptions = {
+        "air_speed": f"{t.number(stated.air_speed_pct)}%",
+        "area": f"{t.number(stated.area_pct)}%",
+        "sensor_gain": f"{t.number(stated.sensor_gain_pct)}%",
+        "tracer_factor": f"{t.number(stated.tracer_pct)}%",
+        "no2_ratio": ratio if stated.no2_ratio_pct is None else f"{t.number(stated.no2_ratio_pct)}%",
+    }
     assumed = t(
         "The total interval adds to the sampling interval these 95% half-widths, which are assumptions "
-        "unless set from calibrations: air speed {air}%, cross-section {area}%, each sensor's gain {gain}%, "
-        "and the NO/NO₂ ratio {ratio}%.",
-        air=float(stated.air_speed_pct),
-        area=float(stated.area_pct),
-        gain=float(stated.sensor_gain_pct),
-        ratio=float(stated.no2_ratio_pct),
+        "unless set from calibrations: {list}.",
+        list=t.listed([f"{t.term(source)} {size}" for source, size in assumptions.items() if source in sources], True),
     )
+    if "sensor_zero" in sources:
+        assumed += t.space + t("Where no offset was fitted, it also adds the largest one that the data could hide.")
     return Section(
         "budget",
         title,

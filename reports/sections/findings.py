@@ -56,7 +56,7 @@ def _factors(subject: Subject, t: Language) -> Iterator[str]:
         own = {name: f for name, f in factors[pollutant].items() if name != FLEET} or factors[pollutant]
         values = [
             f"{t.term(name)} {t.number(f.ef_g_per_km)}"
-            + ("" if f.ci_low is None else f" ({interval(t, f.ci_low, f.ci_high)})")
+            + ("" if f.ci_low is None and f.total_low is None else f" ({interval(t, f.bound('low'), f.bound('high'))})")
             for name, f in own.items()
         ]
         parts.append(
@@ -66,10 +66,16 @@ def _factors(subject: Subject, t: Language) -> Iterator[str]:
                 values=t.listed(values, strong=True),
             )
         )
-        has_intervals |= any(f.ci_low is not None for f in own.values())
+        has_intervals |= any(f.ci_low is not None or f.total_low is not None for f in own.values())
     if parts:
         yield t("Emission factors in g/km, with 95% intervals.") if has_intervals else t("Emission factors in g/km.")
         yield from parts
+
+
+def _choice(subject: Subject, t: Language) -> Iterator[str]:
+    """Which fit gave the factors, and why. One that is a fallback stands among the cautions."""
+    for row in subject.rows("notes", topic="choice", level="info"):
+        yield t.note(row["template"], row["values"])
 
 
 def _distances(subject: Subject, t: Language) -> Iterator[str]:
@@ -151,7 +157,7 @@ def _plant(subject: Subject, t: Language) -> Iterator[str]:
 
 
 def findings(subject: Subject, t: Language) -> Section:
-    sentences = [t.space.join(part(subject, t)) for part in (_limits, _factors, _distances)]
+    sentences = [t.space.join(part(subject, t)) for part in (_limits, _factors, _choice, _distances)]
     sentences = [text for text in [*sentences, *_air(subject, t), t.space.join(_plant(subject, t))] if text]
     blocks: list[Block] = [Text(sentence) for sentence in sentences]
     if not subject.has("emission_factors") and "emission_factors" in subject.tables:

@@ -1,5 +1,7 @@
 """The emission factors and the fits behind them."""
 
+from typing import Any
+
 from ..blocks import Block, Section, Table, notes_on
 from ..language import Language
 from ..subject import Subject
@@ -10,50 +12,73 @@ def interval(t: Language, low: float | None, high: float | None) -> str:
     return "–" if low is None or high is None else t("{low} to {high}", low=low, high=high)
 
 
+def _factor_cells(t: Language, row: dict[str, Any]) -> list[str]:
+    return [
+        t.pollutant(row["pollutant"], row["derived"]),
+        t.term(row["vehicle_class"]),
+        t.number(row["ef_g_per_km"]),
+        interval(t, row["ci_low"], row["ci_high"]),
+        interval(t, row["total_low"], row["total_high"]),
+    ]
+
+
+def _factor_headings(t: Language) -> list[str]:
+    return [t("Pollutant"), t("Class"), t("Factor, g/km"), t("95% sampling interval"), t("95% total interval")]
+
+
 def _factors(subject: Subject, t: Language, method: str) -> Table:
-    headings = [
-        t("Pollutant"),
-        t("Class"),
-        t("Factor, g/km"),
-        t("95% sampling interval"),
-        t("95% total interval"),
-        t("Non-negative fit"),
-        "VIF",
-        t("Status"),
-    ]
+    rows = subject.rows("emission_factors", method=method)
+    headings = [*_factor_headings(t), t("Non-negative fit"), "VIF", t("Status")]
     body = [
-        [
-            t.pollutant(r["pollutant"], r["derived"]),
-            t.term(r["vehicle_class"]),
-            t.number(r["ef_g_per_km"]),
-            interval(t, r["ci_low"], r["ci_high"]),
-            interval(t, r["total_low"], r["total_high"]),
-            t.number(r["ef_nonnegative_g_per_km"]),
-            t.number(r["vif"], 2),
-            t.phrase(r["status"]),
-        ]
-        for r in subject.rows("emission_factors", method=method)
+        [*_factor_cells(t, r), t.number(r["ef_nonnegative_g_per_km"]), t.number(r["vif"], 2), t.phrase(r["status"])]
+        for r in rows
     ]
-    used = (
-        {f.method for own in subject.parameters.factors.values() for f in own.values()} if subject.parameters else set()
-    )
     caption = t(
         "Emission factors per vehicle by the {method} method. VIF shows how far the classes' collinearity "
         "inflates the variance.",
         method=t.term(method),
     )
-    return Table(caption, headings, body, folded=bool(used) and method not in used)
+    is_unused = bool(subject.rows("emission_factors", chosen=True)) and not any(r["chosen"] for r in rows)
+    return Table(caption, headings, body, folded=is_unused)
+
+
+def _congested(subject: Subject, t: Language) -> list[Block]:
+    if not (rows := subject.rows("congested_factors", status="ok")):
+        return []
+    caption = t(
+        "Emission factors in congestion, at {speed} km/h. Unless the congested hours show otherwise, the classes "
+        "keep their free-flow proportions.",
+        speed=round(subject.rows("congested_traffic")[0]["speed_kmh"]),
+    )
+    return [Table(caption, _factor_headings(t), [_factor_cells(t, row) for row in rows])]
+
+
+def _candidates(subject: Subject, t: Language) -> list[Block]:
+    if not subject.has("candidate_fits"):
+        return []
+    body = []
+    for fit in subject.tables["candidate_fits"].filter(derived=False).partition_by("pollutant", "scale", "zero"):
+        first, *_ = rows = fit.to_dicts()
+        factors = [
+            f"{t.term(r['vehicle_class'])} {t.number(r['ef_g_per_km'])} ({interval(t, r['ci_low'], r['ci_high'])})"
+            for r in rows
+        ]
+        names = [t.term(first[column]) for column in ("pollutant", "scale", "zero", "role")]
+        body.append([*names, t.number(round(first["unexplained_pct"])), t.listed(factors, strong=True)])
+    headings = [t("Pollutant"), t("Time scale"), t("Sensor zero"), t("Result"), t("Unexplained, %"), t("Factor, g/km")]
+    caption = t(
+        "Every fit that the auto method tried, with the share of the mean rise that it does not put down to traffic."
+    )
+    return [Table(caption, headings, body, folded=True)] if body else []
 
 
 def emission_factors(subject: Subject, t: Language) -> Section:
-    blocks: list[Block] = []
+    blocks = notes_on(subject, t, "choice")
     if subject.has("emission_factors"):
-        blocks += [
-            _factors(subject, t, "parcel"),
-            _factors(subject, t, "hourly"),
-            *fit_figures(subject, t),
-            *fit_tables(subject, t),
-        ]
+        fitted = subject.tables["emission_factors"].sort("chosen", descending=True, maintain_order=True)
+        first, *others = (_factors(subject, t, method) for method in fitted["method"].unique(maintain_order=True))
+        blocks += [first, *_congested(subject, t), *others, *_candidates(subject, t)]
+        blocks += [*fit_figures(subject, t), *fit_tables(subject, t)]
     if fuel := subject.rows("fuel_factors"):
         body = [
             [

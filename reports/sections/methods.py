@@ -23,8 +23,13 @@ def _methods(subject: Subject, t: Language) -> list[str]:
             "the vehicles that passed it, with a sensor offset. The fit allows for autocorrelation; the "
             "intervals come from leaving out blocks of hours in turn, and include the sensors' rounding."
         ),
+        "candidate_fits": t(
+            "Auto method: the same balance is fitted to the swings of minutes, to means over hours and to the daily "
+            "cycle, none finer than the inputs allow. The finest is taken whose factor holds at the next scale, and "
+            "whose offset other pollutants do not share. Where the data cannot decide, the interval holds both fits."
+        ),
         "intervals": t(
-            "Both methods assume well-mixed air, no air entering or leaving between the stations, and no "
+            "A mass balance assumes well-mixed air, no air entering or leaving between the stations, and no "
             "deposition. NOx is counted as NO₂. Particle mass and extinction are related by 4.7 m²/g."
         ),
         "required_air": t(
@@ -46,7 +51,12 @@ def _methods(subject: Subject, t: Language) -> list[str]:
             "count equally."
         ),
     }
-    return [text for table, text in by_table.items() if subject.has(table)]
+    tracer = t(
+        "Tracer method: a factor is the tracer's assumed factor times the sum of the pollutant's rises over the sum "
+        "of the tracer's. It takes every interval that has all four readings, whatever the traffic's speed."
+    )
+    texts = [text for table, text in by_table.items() if subject.has(table)]
+    return [tracer, *texts] if subject.rows("emission_factors", method="tracer") else texts
 
 
 def methods(subject: Subject, t: Language) -> Section:

@@ -12,6 +12,7 @@ from .fit import interval
 
 # The class that emits most of each pollutant, where classes go by fuel.
 SHOWN = {"co": "gasoline", "nox": "diesel", "pm25": "diesel", "pm10": "diesel", "extinction": "diesel"}
+MONTHLY = ["co", "no2", "pm25", "pm10"]
 
 
 def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
@@ -59,7 +60,8 @@ def _monthly(t: Language, rows: pl.DataFrame) -> Figure:
     figure = canvas(t("Month"), f"{name}, {t.unit('g/km')}", 300)
     for vehicle_class, look in looks(rows["vehicle_class"]).items():
         own = rows.filter(vehicle_class=vehicle_class)
-        errors = {"array": (own["ci_high"] - own["ef_g_per_km"]).to_list(), "thickness": 1}
+        above, below = own["ci_high"] - own["ef_g_per_km"], own["ef_g_per_km"] - own["ci_low"]
+        errors = {"array": above.to_list(), "arrayminus": below.to_list(), "thickness": 1}
         figure.add_scatter(
             x=own["month"].to_list(),
             y=own["ef_g_per_km"].to_list(),
@@ -85,12 +87,10 @@ def over_the_years(subject: Subject, t: Language) -> Section | None:
         name = next((c for c in (SHOWN.get(rows["pollutant"][0]), FLEET) if c in classes), min(classes))
         blocks.append(_projection(subject, t, rows.filter(vehicle_class=name)))
     if subject.has("monthly_factors"):
-        monthly = (
-            subject.tables["monthly_factors"]
-            .drop_nulls("ef_g_per_km")
-            .filter(pl.col("pollutant").is_in(["co", "no2", "pm25"]))
-        )
-        blocks += [_monthly(t, rows.filter(method=max(rows["method"]))) for rows in monthly.partition_by("pollutant")]
+        chosen = subject.tables["emission_factors"].filter("chosen", pl.col("pollutant").is_in(MONTHLY))
+        monthly = subject.tables["monthly_factors"].drop_nulls("ef_g_per_km")
+        monthly = monthly.join(chosen, on=["method", "pollutant"], how="semi", maintain_order="left")
+        blocks += [_monthly(t, rows) for rows in monthly.partition_by("pollutant")]
     if trends := subject.rows("factor_trends"):
         body = [
             [

@@ -10,11 +10,10 @@ from tunnelef.analysis.emissions.simulator import YANGLIN_G_KM, Scenario, simula
 
 @dataclass
 class Logged:
-    """What the instruments recorded, by the minute. `offset_logs` is B again, with CO reading 0.5 ppm high."""
+    """What the instruments recorded, by the minute."""
 
     scenario: Scenario
     logs: dict[str, dict[str, np.ndarray]]
-    offset_logs: dict[str, np.ndarray]
     air_speed_m_s: np.ndarray
     counts: dict[int, dict[str, np.ndarray]]
 
@@ -62,7 +61,6 @@ def campaign(seed: int) -> Logged:
     return Logged(
         scenario,
         {name: station_log(simulation, name, sensors, rng) for name in scenario.stations_m},
-        station_log(simulation, "B", sensors, rng, co_offset_ppm=0.5),
         anemometer_log(simulation, sensors, rng).reshape(-1, 60).mean(axis=1),
         {d: counter_log(simulation, d) for d in ((1, -1) if scenario.reverse_share else (1,))},
     )

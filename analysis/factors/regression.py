@@ -1,8 +1,10 @@
 """Least squares with statsmodels, and the test of whether classes can be told apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from .class_factors import ClassFactor
 
 # Of the columns scaled to equal length. Shares that vary only by counting noise reach about 30 at
 # 1,000 vehicles an hour and still give honest, wide intervals; past 100 they hardly vary at all.
@@ -12,7 +14,6 @@ MIN_SPARE_POINTS = 3
 TOO_FEW = "too few usable intervals"
 CLASS_ABSENT = "a class never passed in the usable intervals"
 COLLINEAR = "classes cannot be separated: their shares hardly vary (collinear)"
-NEGATIVE = "negative estimate"
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,17 @@ def why_inseparable(x: np.ndarray) -> str | None:
     return COLLINEAR if condition_number(x) > MAX_CONDITION_NUMBER else None
 
 
-def collinearity(x: np.ndarray) -> list[dict[str, float]]:
-    """For each class: the condition number of all, and how far the others inflate its variance (uncentred)."""
+def collinearity(factors: list[ClassFactor], x: np.ndarray) -> list[ClassFactor]:
+    """The classes' factors with the condition number of their columns, and each one's variance inflation.
+
+    The fits have no intercept, so the inflation is the uncentred one: the diagonal of (X'X)^-1 for unit columns.
+    """
     number = condition_number(x) if x.size else float("inf")
     if not number < 1e7:
-        return [{} for _ in x.T]
+        return factors
     unit = x / np.linalg.norm(x, axis=0)
-    return [{"condition_number": number, "vif": vif} for vif in np.diag(np.linalg.inv(unit.T @ unit))]
+    inflation = np.diag(np.linalg.inv(unit.T @ unit))
+    return [replace(f, condition_number=number, vif=float(vif)) for f, vif in zip(factors, inflation, strict=True)]
 
 
 def non_negative(y: np.ndarray, x: np.ndarray) -> np.ndarray:

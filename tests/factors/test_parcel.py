@@ -11,7 +11,7 @@ import pytest
 from support import CAMPAIGN, START, edit, factor, notes_of, stamps, steady_campaign, write_csv
 
 import tunnelef.pipelines as tunnelef
-from tunnelef.analysis.emissions.parcels import Flow, Stream, trace
+from tunnelef.analysis.factors.parcel.tracing import Flow, Stream, trace
 
 MINUTES, LENGTH_M, AREA_M2, SPEED_M_S = 2880, 3000.0, 100.0, 60 / 3.6
 TRUE = {"gasoline": 0.9, "diesel": 2.4}
@@ -74,13 +74,12 @@ def check(results, name):
     return results.tables["diagnostics"].filter(check=name).row(0, named=True)
 
 
-def test_vehicles_met_in_steady_flow_by_hand():
+def test_vehicles_met_against_the_air_by_hand():
     """1,200 m at 4 m/s take 5 minutes, in which 10 vehicles a minute emit into the parcel: X = 50."""
-    for way in (1, -1):
-        stream = Stream(0.0, way, np.full(100, 1200.0), np.full((100, 1), 10.0))
-        parcels = trace(Flow(np.full(100, 240.0), [stream]), 500, 1700, 0, 0.5)
-        middle = parcels.arrival == 50
-        assert (parcels.departure[middle][0, 2], parcels.vehicles[middle].item()) == pytest.approx((45.5, 50))
+    stream = Stream(0.0, -1, np.full(100, 1200.0), np.full((100, 1), 10.0))
+    parcels = trace(Flow(np.full(100, 240.0), [stream]), 500, 1700, 0, 0.5)
+    middle = parcels.arrival_min == 50
+    assert (parcels.departure_min[middle][0, 2], parcels.vehicles_met[middle].item()) == pytest.approx((45.5, 50))
 
 
 def test_factors_budget_and_held_out_days(plumes):
@@ -88,7 +87,8 @@ def test_factors_budget_and_held_out_days(plumes):
     assert_recovered(results)
     assert results.tables["diagnostics"]["passed"].all() and results.tables["flags"].is_empty()
     assert results.tables["held_out_days"]["error_pct"].abs().max() < 2
-    assert 'method = "parcel"' in (results.out / "parameters.toml").read_text(encoding="utf-8")
+    assert_recovered(results, method="auto")
+    assert 'method = "auto"' in (results.out / "parameters.toml").read_text(encoding="utf-8")
     diesel = factor(results, "diesel", method="parcel")
     budget = dict(
         results.tables["uncertainty_budget"]
@@ -235,7 +235,7 @@ def test_named_classes_and_the_non_negative_fit(plumes):
 
 
 def test_hourly_logs_fall_back_and_say_so(tmp_path):
-    file = steady_campaign(tmp_path)
+    file = steady_campaign(tmp_path, '[analysis]\nmethod = "parcel"\n')
     for name in "AB":
         path = tmp_path / f"{name}.csv"
         pl.read_csv(path, try_parse_dates=True).group_by(

@@ -1,0 +1,46 @@
+"""What any method gives for one pollutant and vehicle class."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..vehicles import FLEET
+
+OK = "ok"
+NEGATIVE = "negative estimate"
+
+
+@dataclass(frozen=True)
+class ClassFactor:
+    """The columns of `emission_factors` that a fit fills, and what the uncertainty budget needs."""
+
+    vehicle_class: str
+    status: str
+    ef_g_per_km: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    ef_nonnegative_g_per_km: float | None = None
+    points: int | None = None
+    r_squared: float | None = None
+    condition_number: float | None = None
+    vif: float | None = None
+    total_low: float | None = None
+    total_high: float | None = None
+    # The part of the factor that is proportional to B's readings. The rest is proportional to A's.
+    due_to_b_g_per_km: float = 0.0
+    # How far an offset that was not fitted, and is too small to be seen, could move the factor.
+    unseen_offset_g_per_km: float = 0.0
+
+
+def status_of(ef_g_per_km: float) -> str:
+    return OK if ef_g_per_km >= 0 else NEGATIVE
+
+
+def no_factors(classes: Iterable[str], status: str, points: int | None = None) -> list[ClassFactor]:
+    return [ClassFactor(name, status, points=points) for name in [FLEET, *classes]]
+
+
+def usable_count(factors: list[ClassFactor]) -> int:
+    """How many factors a design could take from these. None without a sound one for the fleet, which comes first."""
+    if not factors or factors[0].status != OK:
+        return 0
+    return sum(factor.ef_g_per_km is not None for factor in factors)

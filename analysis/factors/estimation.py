@@ -1,0 +1,186 @@
+"""Emission factors by every method that the campaign allows, with what a reviewer needs."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from ..emissions.averaging import Minutes
+from ..emissions.site import Site
+from ..gases import POLLUTANTS, symbol
+from ..notes import Note, note
+from . import diagnostics
+from .background import BACKGROUND, background_mg_m3, background_notes, with_background
+from .balance_terms import Zero
+from .carbon import fuel_factor
+from .class_factors import OK, usable_count
+from .factor_tables import FACTOR_TABLES, FactorTables
+from .mass_balance import MassBalances, mass_balances
+from .method_results import MethodResult
+from .monthly import trends
+from .reasons import said_once
+from .selection import for_the_design
+from .stretches import Stretch, can_balance, lacking, left_out, measured_stretches, unconverted
+from .tracer import assumed_with, tracer_results
+from .tracer_stations import StationPair, tracer_stations
+from .uncertainty import Derivation
+
+
+def _add_checks(tables: FactorTables, checks: Iterable[diagnostics.Check], **labels: str) -> list[Note]:
+    checks = list(checks)
+    tables.add("diagnostics", checks, **labels)
+    return [check.warning for check in checks if check.warning and not check.passed]
+
+
+def _add_balances(tables: FactorTables, balances: MassBalances, site: Site) -> list[Note]:
+    """Everything about the mass balances but their factors."""
+    notes = _add_checks(tables, diagnostics.smoothing_checks(balances.traced))
+    if balances.traced.pollutants and site.analysis.correct_clocks:
+        notes += _add_checks(tables, diagnostics.clock_checks(balances.traced))
+    for balance in balances.pollutants:
+        pollutant, derived = balance.data.stretch.pollutant, balance.data.stretch.derived
+        labels = {"pollutant": pollutant, "derived": derived}
+        tables.add_frame("balance", balance.balance)
+        tables.add("stretch_factors", diagnostics.stretch_factors(balance), **labels)
+        # A derived pollutant shares its sensors, and so their faults, with the one that it comes from.
+        if not derived:
+            notes += _add_checks(tables, diagnostics.sensor_checks(balance), pollutant=pollutant)
+        if fit := balance.parcel_fit:
+            tables.add("held_out_days", diagnostics.held_out_days(fit, site.timezone), **labels)
+            tables.add_frame("parcel_residuals", diagnostics.residual_series(fit, site.analysis.interval_min), **labels)
+        ladder, choice = balance.data.auto_rows.ladder, balance.choice
+        if choice and site.analysis.fit_offset and not ladder.fit(choice.fit.scale, Zero.CONSTANT):
+            text = (
+                "The record is too short, or its traffic and wind too steady, to tell a sensor offset from an "
+                "emission, so none is fitted for {pollutants}."
+            )
+            notes.append(note("warning", "factors", text, pollutants=symbol(pollutant)))
+        if choice:
+            tables.add_candidates(pollutant, derived, ladder, choice)
+    if congestion := balances.congestion:
+        tables.add_congestion(congestion)
+        text = (
+            "The traffic was congested, below {below} km/h, for {hours} hours, at a mean of {speed} km/h. The "
+            "factors of the mass balance are for free flow, and leave that time out."
+        )
+        values = {"below": round(congestion.below_kmh), "hours": round(congestion.hours, 1)}
+        notes.append(note("warning", "factors", text, **values, speed=round(congestion.speed_kmh)))
+    return notes + _unused_notes(tables["balance"])
+
+
+def _add_fuel_factors(
+    tables: FactorTables,
+    intervals: pl.DataFrame,
+    site: Site,
+    stretches: dict[str, Stretch],
+    tracer_pair: StationPair | None,
+    results: list[MethodResult],
+    chosen: dict[str, MethodResult],
+) -> None:
+    """The carbon balance, between the outermost stations that log both the pollutant and CO2, or the tracer's."""
+    with_co2 = stretches["co2"].positions_m if "co2" in stretches else {}
+    for pollutant in (pollutant for pollutant in POLLUTANTS if pollutant != "co2"):
+        shared = [s for s in stretches[pollutant].positions_m if s in with_co2] if pollutant in stretches else []
+        pair, offsets_mg_m3 = tracer_pair, {}
+        if len(shared) > 1:
+            pair = StationPair(shared[-1], shared[0], follows_the_air=True)
+            offsets_mg_m3 = {
+                result.pollutant: result.offset_mg_m3
+                for result in results
+                if result.method == "auto" and stretches[result.pollutant].outermost == (shared[0], shared[-1])
+            }
+        fleet_g_per_km = chosen[pollutant].factors[0].ef_g_per_km if pollutant in chosen else None
+        if pair and (factor := fuel_factor(intervals, pollutant, pair, site, offsets_mg_m3, fleet_g_per_km)):
+            tables.add("fuel_factors", [factor])
+
+
+def _derivation(result: MethodResult, intervals: pl.DataFrame, site: Site) -> Derivation | None:
+    if not result.derived:
+        return None
+    return Derivation(result.pollutant, "no" if "no" in intervals["channel"] else "nox", site.no_per_no2)
+
+
+def estimate_factors(
+    minutes: Minutes, counts: pl.DataFrame, intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site
+) -> tuple[dict[str, pl.DataFrame], list[Note]]:
+    """Each of FACTOR_TABLES, and the notes on them."""
+    background = background_mg_m3(intervals, site)
+    intervals = with_background(intervals, background)
+    stretches = measured_stretches(intervals, site)
+    tables, results, findings = FactorTables(), list[MethodResult](), list[Note]()
+    on_background: set[str] = set()
+
+    if stretches and can_balance(intervals, traffic, site):
+        balances = mass_balances(minutes, counts, intervals, traffic, site, stretches, background)
+        results += [result for balance in balances.pollutants for result in balance.results]
+        findings += _add_balances(tables, balances, site)
+        on_background |= {pollutant for pollutant, stretch in stretches.items() if BACKGROUND in stretch.positions_m}
+    needs = lacking(intervals, traffic, site)
+    tracer_pair = tracer_stations(intervals, site.tracer, site) if site.tracer else None
+    if site.tracer and tracer_pair:
+        by_tracer = tracer_results(intervals, site.tracer, tracer_pair, site)
+        results += by_tracer
+        if tracer_pair.background == BACKGROUND:
+            on_background |= {site.tracer.pollutant, *(result.pollutant for result in by_tracer)}
+        needs = [] if by_tracer else [*needs, _nothing_beside(site.tracer.pollutant)]
+
+    chosen = {}
+    for pollutant in POLLUTANTS:
+        of_pollutant = [result for result in results if result.pollutant == pollutant]
+        if design := for_the_design(of_pollutant, site.analysis.method):
+            chosen[pollutant] = design
+        for result in of_pollutant:
+            is_chosen = design is not None and result.method == design.method
+            result = design if design and is_chosen else result
+            tables.add_result(result, is_chosen, site.uncertainty, _derivation(result, intervals, site))
+    _add_fuel_factors(tables, intervals, site, stretches, tracer_pair, results, chosen)
+
+    notes = needs + unconverted(intervals) + [result.reason for result in chosen.values()]
+    if results or not needs:
+        accounted_for = {*stretches, *(result.pollutant for result in results)}
+        accounted_for |= set(assumed_with(site.tracer, intervals)) if site.tracer else set()
+        notes += left_out(intervals, site, accounted_for, has_balance=bool(stretches) or not results)
+        notes += background_notes(set(site.background), on_background)
+    notes += [caution for result in chosen.values() for caution in result.cautions] + findings
+    notes += _congestion_notes(chosen.values()) + _status_notes(tables["emission_factors"])
+    frames = {name: tables[name] for name in FACTOR_TABLES}
+    return frames | {"factor_trends": trends(frames["monthly_factors"])}, said_once(notes)
+
+
+def _nothing_beside(tracer: str) -> Note:
+    text = "The tracer method needs another pollutant at the same two places as {pollutant}."
+    return note("missing", "factors", text, pollutant=symbol(tracer))
+
+
+def _congestion_notes(chosen: Iterable[MethodResult]) -> list[Note]:
+    text = "{pollutants} has no factor in congestion: {status}. Jams are designed on the free-flow factor."
+    return [
+        note("warning", "factors", text, pollutants=symbol(result.pollutant), status=result.congested[0].status)
+        for result in chosen
+        if result.congested and not usable_count(result.congested)
+    ]
+
+
+def _unused_notes(balance: pl.DataFrame) -> list[Note]:
+    unused = balance.filter(pl.col("status") != OK)
+    if unused.is_empty():
+        return []
+    counts = unused.group_by("status").agg(pl.col("time").n_unique()).sort("status")
+    text = "Of {total} intervals, the hourly balance leaves these out for at least one pollutant: {reasons}."
+    reasons = ", ".join(f"{status} {count}" for status, count in counts.iter_rows())
+    return [note("info", "factors", text, total=balance["time"].n_unique(), reasons=reasons)]
+
+
+def _status_notes(factors: pl.DataFrame) -> list[Note]:
+    """A missing factor is a warning only if the design goes without it."""
+    if factors.is_empty():
+        return []
+    matters = pl.col("chosen") | ~pl.col("chosen").any().over("pollutant")
+    failed = factors.with_columns(matters=matters).filter(pl.col("status") != OK)
+    notes, text = [], "Method {method} gives no usable factor for {which}: {status}."
+    for (method, status, is_warning), rows in failed.group_by("method", "status", "matters", maintain_order=True):
+        by_pollutant = rows.group_by("pollutant", maintain_order=True).agg(pl.col("vehicle_class").str.join(", "))
+        which = ", ".join(f"{symbol(pollutant)} ({names})" for pollutant, names in by_pollutant.iter_rows())
+        notes.append(
+            note("warning" if is_warning else "info", "factors", text, method=method, status=status, which=which)
+        )
+    return notes

@@ -1,0 +1,25 @@
+"""What one method gives for one pollutant."""
+
+from dataclasses import dataclass, field
+
+from ..notes import Note
+from .class_factors import ClassFactor
+
+
+@dataclass(frozen=True)
+class MethodResult:
+    method: str
+    pollutant: str
+    derived: bool
+    # The fleet's first.
+    factors: list[ClassFactor]
+    # Which fit it is, and why: one sentence, with the pollutant as its gap `pollutants`.
+    reason: Note
+    # What must be said if the design takes these factors.
+    cautions: list[Note] = field(default_factory=list)
+    monthly: dict[str, list[ClassFactor]] = field(default_factory=dict)
+    congested: list[ClassFactor] = field(default_factory=list)
+    # Of the downstream sensor against the other, where there is evidence for one.
+    offset_mg_m3: float = 0.0
+    # For method `tracer`: the relative error of the tracer's rise, for a unit error in each of its sensors' gains.
+    tracer_gain: float | None = None

@@ -1,0 +1,50 @@
+"""Factors month by month, for continuous monitoring, and their trend."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import polars as pl
+
+from ..codes.reduction import fitted_reduction
+from .balance_fit import BalanceFit, fit_balance
+from .class_factors import OK, ClassFactor
+from .estimates import jackknife_group_min
+from .grid import times_of
+
+MIN_DAYS = 45
+MIN_MONTHS_FOR_A_TREND = 3
+# The factors from the rows that a mask picks.
+Refit = Callable[[np.ndarray], list[ClassFactor]]
+
+
+def by_month(times: pl.Series, timezone: str, refit: Refit) -> Iterator[tuple[str, list[ClassFactor]]]:
+    """Each calendar month's factors; none for a campaign too short to have two months."""
+    dates = times.dt.convert_time_zone(timezone).dt.date()
+    if len(dates) and np.ptp(dates.to_physical().to_numpy()) >= MIN_DAYS:
+        months = dates.dt.month_start()
+        for month in months.unique().sort():
+            yield f"{month:%Y-%m}", refit((months == month).to_numpy())
+
+
+def balance_by_month(fit: BalanceFit, timezone: str) -> Iterator[tuple[str, list[ClassFactor]]]:
+    """The same fit in each month. A month with too few rises has no factor."""
+
+    def refit(in_month: np.ndarray) -> list[ClassFactor]:
+        rises = fit.rises.where(in_month)
+        monthly = fit_balance(rises, fit.scale, fit.zero, jackknife_group_min(len(np.unique(rises.minute // 60))))
+        return [factor for factor in monthly.factors if factor.ef_g_per_km is not None] if monthly else []
+
+    return by_month(times_of(fit.rises.minute), timezone, refit)
+
+
+def trends(monthly: pl.DataFrame) -> pl.DataFrame:
+    """The yearly reduction of each factor that is positive in three months or more."""
+    if monthly.is_empty():
+        return pl.DataFrame()
+    rows, keys = [], ["method", "pollutant", "vehicle_class", "derived"]
+    for key, months in monthly.filter(status=OK).group_by(keys, maintain_order=True):
+        years = np.array([int(month[:4]) + (int(month[5:]) - 0.5) / 12 for month in months["month"]])
+        rate = fitted_reduction(years, months["ef_g_per_km"].to_numpy())
+        if rate and months.height >= MIN_MONTHS_FOR_A_TREND:
+            rows.append(dict(zip(keys, key, strict=True)) | rate | {"months": months.height})
+    return pl.DataFrame(rows)

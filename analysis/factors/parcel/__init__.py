@@ -1,0 +1,1 @@
+"""Following the air between two stations, minute by minute."""

@@ -1,0 +1,128 @@
+"""The one sentence that says which fit gave a pollutant's factors, and why."""
+
+from ..gases import symbol
+from ..notes import Note, note
+from .balance_terms import Scale, Zero
+from .choice import Choice, Ground
+from .resolution import Limit, Resolution
+
+TOPIC = "choice"
+SCALE_PHRASES = {
+    Scale.SWINGS: "the swings from minute to minute",
+    Scale.HOURS: "means over hours",
+    Scale.CYCLE: "the traffic's daily cycle",
+}
+ZERO_PHRASES = {
+    Zero.NONE: "no sensor offset",
+    Zero.CONSTANT: "a constant sensor offset allowed for",
+    Zero.DAILY: "a sensor zero that drifts with the day",
+    Zero.FREE: "a sensor zero that drifts freely",
+}
+_BY_GROUND = {
+    Ground.HOLDS: (
+        "{pollutants}: fitted to {scale}, with {zero}, because the inputs are that fine and the factor holds at a "
+        "longer time scale."
+    ),
+    Ground.UNTESTED: (
+        "{pollutants}: fitted to {scale}, with {zero}, because the usable record is too short for any other fit."
+    ),
+    Ground.SHARED_OFFSET: (
+        "{pollutants}: fitted to {scale}, with {zero}, because a finer fit leaves a like share of several "
+        "pollutants unexplained, which points to the counts, the air speed or slow logs."
+    ),
+    Ground.SCALES_DISAGREE: (
+        "{pollutants}: fitted to {scale}, with {zero}, because a finer fit's factor does not hold at this time scale."
+    ),
+    Ground.OFFSET_FADES: (
+        "{pollutants}: fitted to {scale}, with {zero}, because a finer fit needs an offset that fades at this time "
+        "scale."
+    ),
+}
+_BY_LIMIT = {
+    Limit.COUNT_STEP: (
+        "{pollutants}: fitted to {scale}, with {zero}, because the traffic is counted in steps of {minutes} minutes."
+    ),
+    Limit.SAMPLED_COUNTS: (
+        "{pollutants}: fitted to {scale}, with {zero}, because the counts are scaled up from samples, or look as if "
+        "they were."
+    ),
+    Limit.LOG_STEP: ("{pollutants}: fitted to {scale}, with {zero}, because the readings are {minutes} minutes apart."),
+    Limit.SMOOTHED_LOG: (
+        "{pollutants}: fitted to {scale}, with {zero}, because the readings are smoothed over about {minutes} minutes."
+    ),
+    Limit.UNTRACED: "{pollutants}: fitted to {scale}, with {zero}, because {status}.",
+}
+
+
+def _phrases(scale: Scale, zero: Zero) -> dict[str, str]:
+    return {"scale": SCALE_PHRASES[scale], "zero": ZERO_PHRASES[zero]}
+
+
+def auto_reason(pollutant: str, choice: Choice, resolution: Resolution, untraced: str | None) -> Note:
+    template = _BY_LIMIT[resolution.limit] if choice.ground is Ground.COARSE_INPUT else _BY_GROUND[choice.ground]
+    gaps = {"minutes": resolution.span_min, "status": untraced} | _phrases(choice.fit.scale, choice.fit.zero)
+    needed = {name: value for name, value in gaps.items() if f"{{{name}}}" in template}
+    return note("info", TOPIC, template, pollutants=symbol(pollutant), **needed)
+
+
+def asked_for(pollutant: str, method: str) -> Note:
+    text = "{pollutants}: by the {method} method, because the campaign file asks for it."
+    return note("info", TOPIC, text, pollutants=symbol(pollutant), method=method)
+
+
+def last_resort(pollutant: str) -> Note:
+    text = "{pollutants}: by the hourly method, untested, because the usable record is too short for any other fit."
+    return note("info", TOPIC, text, pollutants=symbol(pollutant))
+
+
+def in_place_of(pollutant: str, method: str, wanted: str) -> Note:
+    text = "{pollutants}: the design parameters fall back on the {method} method, since the {wanted} method gives less."
+    return note("warning", TOPIC, text, pollutants=symbol(pollutant), method=method, wanted=wanted)
+
+
+def by_tracer(pollutant: str, tracer: str, is_asked_for: bool) -> Note:
+    text = "{pollutants}: by the tracer method, against {tracer}, because no mass balance is possible."
+    if is_asked_for:
+        text = "{pollutants}: by the tracer method, against {tracer}, because the campaign file asks for it."
+    return note("info", TOPIC, text, pollutants=symbol(pollutant), tracer=symbol(tracer))
+
+
+def undecided(pollutant: str, choice: Choice) -> list[Note]:
+    """The rivals whose factors lie well outside the chosen fit's own intervals."""
+    text = (
+        "For {pollutants} the data cannot rule out the fit to {scale}, with {zero}, which gives other factors. The "
+        "intervals hold both."
+    )
+    own = choice.fit.estimates
+    return [
+        note("warning", "factors", text, pollutants=symbol(pollutant), **_phrases(rival.scale, rival.zero))
+        for rival in choice.rivals
+        if any(
+            abs(e.value - own[name].value) > 2 * own[name].half_width()
+            for name, e in rival.estimates.items()
+            if name in own
+        )
+    ]
+
+
+def hidden_zero(pollutant: str, choice: Choice) -> list[Note]:
+    text = (
+        "From the daily cycle alone, an offset or a drift of the {pollutants} sensors can hardly be told from the "
+        "split between the classes. Match the sensors side by side, or count every vehicle."
+    )
+    return [note("warning", "factors", text, pollutants=symbol(pollutant))] if choice.fit.scale is Scale.CYCLE else []
+
+
+def said_once(notes: list[Note]) -> list[Note]:
+    """Notes that differ only in their `pollutants`, as one."""
+    names: dict[Note, list[str]] = {}
+    for each in notes:
+        common = tuple((key, value) for key, value in each.values if key != "pollutants")
+        names.setdefault(Note(each.level, each.topic, each.template, common), []).extend(
+            value for key, value in each.values if key == "pollutants"
+        )
+    merged = []
+    for common, pollutants in names.items():
+        listed = {"pollutants": ", ".join(dict.fromkeys(pollutants))} if pollutants else {}
+        merged.append(note(common.level, common.topic, common.template, **dict(common.values), **listed))
+    return merged

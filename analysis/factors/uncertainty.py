@@ -1,0 +1,92 @@
+"""The uncertainty budget: every part as a 95% half-width in g/km, added in quadrature. The NO/NO2 ratio multiplies."""
+
+import math
+from dataclasses import dataclass, replace
+
+from ..emissions.settings import Uncertainty
+from .class_factors import ClassFactor
+
+NO2_RATIO = "no2_ratio"
+
+
+@dataclass(frozen=True)
+class BudgetLine:
+    vehicle_class: str
+    source: str
+    half_width_g_per_km: float
+    variance_share_pct: float
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """How a pollutant follows from a logged one through r, which is NO/NO2 by volume."""
+
+    pollutant: str
+    logged: str
+    no_per_no2: float
+
+    def _per_logged(self, r: float) -> float:
+        if self.logged == "nox":
+            return 1 / (1 + r)
+        return 1 / r if self.pollutant == "no2" else 1 + 1 / r
+
+    def multipliers(self, stated: Uncertainty) -> tuple[float, float]:
+        """The least and the most that the factor could be, over its value.
+
+        NO2 that is 10% of NOx, where 20% was assumed, is 4/9 of what was derived from NO:
+
+        >>> [round(x, 3) for x in Derivation("no2", "no", 4.0).multipliers(Uncertainty())]
+        [0.444, 2.25]
+        """
+        r = self.no_per_no2
+        if stated.no2_ratio_pct is not None:
+            spread = stated.no2_ratio_pct / 100 * (1.0 if self.pollutant == "no2" else 1 / (1 + r))
+            return max(0.0, 1 - spread), 1 + spread
+        low, high = (self._per_logged(r * stated.no2_ratio_factor**power) / self._per_logged(r) for power in (1, -1))
+        return low, high
+
+
+def _instrument_parts(factor: ClassFactor, stated: Uncertainty, tracer_gain: float | None) -> dict[str, float]:
+    """The sensors' gains err independently, and each matters the more, the smaller the rise is beside the level."""
+    value = factor.ef_g_per_km or 0.0
+    of_both_gains = math.hypot(value - factor.due_to_b_g_per_km, factor.due_to_b_g_per_km)
+    if tracer_gain is not None:
+        return {
+            "tracer_factor": abs(value) * stated.tracer_pct / 100,
+            "sensor_gain": math.hypot(of_both_gains, value * tracer_gain) * stated.sensor_gain_pct / 100,
+        }
+    parts = {
+        "air_speed": abs(value) * stated.air_speed_pct / 100,
+        "area": abs(value) * stated.area_pct / 100,
+        "sensor_gain": of_both_gains * stated.sensor_gain_pct / 100,
+    }
+    if factor.unseen_offset_g_per_km:
+        parts["sensor_zero"] = factor.unseen_offset_g_per_km
+    return parts
+
+
+def with_budget(
+    factor: ClassFactor, stated: Uncertainty, derivation: Derivation | None, tracer_gain: float | None = None
+) -> tuple[ClassFactor, list[BudgetLine]]:
+    """The factor with its total interval, and its lines of the budget.
+
+    For method `tracer`, `tracer_gain` is the relative error of the tracer's rise for a unit error of each gain.
+    """
+    value = factor.ef_g_per_km
+    if value is None or factor.ci_low is None or factor.ci_high is None:
+        return factor, []
+    instruments = _instrument_parts(factor, stated, tracer_gain)
+    low = value - math.hypot(value - factor.ci_low, *instruments.values())
+    high = value + math.hypot(factor.ci_high - value, *instruments.values())
+    parts = {"sampling": (factor.ci_high - factor.ci_low) / 2} | instruments
+    if derivation:
+        least, most = derivation.multipliers(stated)
+        low, high = min(low * least, low * most), max(high * least, high * most)
+        parts[NO2_RATIO] = abs(value) * (most - least) / 2
+
+    variance = sum(width**2 for width in parts.values())
+    lines = [
+        BudgetLine(factor.vehicle_class, source, width, 100 * width**2 / variance if variance else 0.0)
+        for source, width in parts.items()
+    ]
+    return replace(factor, total_low=low, total_high=high), lines

@@ -1,0 +1,216 @@
+"""Method `auto` under field faults. The truths are the simulated vehicles' own emissions."""
+
+import tomllib
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+from analysed import analysed, count_frame, log_frame
+from fault_study import JUDGED, tables_of
+from faults import with_faults
+from field_tunnel import simulate_world, true_factors_g_km
+from support import SHARED, needs_shared, notes_of
+
+import tunnelef.pipelines as tunnelef
+from tunnelef.analysis.emissions.settings import Analysis, Uncertainty
+from tunnelef.analysis.emissions.site import Site
+from tunnelef.analysis.tunnel import Tunnel
+
+SEED = 5
+world_of = cache(simulate_world)
+
+
+def records_with(*faults, is_short=False):
+    return with_faults(world_of(SEED, is_short, "jams" in faults), faults, SEED)
+
+
+def analysed_alone(records, pollutant="co", counts=None, **settings):
+    """With one pollutant, so that no other sensor can be asked."""
+    tunnel = records.world.tunnel
+    logs = [log_frame(log[pollutant], name, pollutant, "mg/m3") for name, log in records.levels_mg_m3.items()]
+    logs.append(log_frame(records.air_m_s, "B", "air_speed", "m/s"))
+    if counts is None:
+        counts = count_frame(records.counts, records.speed_kmh, span_min=records.count_span_min)
+    site = Site(Tunnel(length_m=tunnel.length_m, area_m2=tunnel.area_m2), tunnel.stations_m)
+    return analysed(logs, counts, replace(site, **settings))
+
+
+def chosen(tables, pollutant="co", vehicle_class="diesel"):
+    return (
+        tables["emission_factors"].filter("chosen", pollutant=pollutant, vehicle_class=vehicle_class).row(0, named=True)
+    )
+
+
+def assert_near_the_truth(tables, records, rel=0.15):
+    true = true_factors_g_km(records.world)
+    judged = [key for key in JUDGED if key[0] in tables["emission_factors"].filter(derived=False)["pollutant"]]
+    assert {key: chosen(tables, *key)["ef_g_per_km"] for key in judged} == pytest.approx(
+        {key: true[key] for key in judged}, rel=rel
+    )
+
+
+def claims(tables):
+    failed = tables["diagnostics"].filter(
+        ~pl.col("passed"), pl.col("check").is_in(["offset", "clock_shift", "smoothing"])
+    )
+    return set(failed["check"])
+
+
+@pytest.mark.parametrize(
+    ("faults", "reason", "claimed"),
+    [
+        ((), "swings from minute to minute, with a constant", set()),
+        (("hourly_counts",), "counted in steps of 60 minutes", set()),
+        (("sampled_counts",), "scaled up from samples", set()),
+        (("trailing_mean",), "smoothed over about 15 minutes", {"smoothing"}),
+        (("slow_sensors",), "CO: fitted", {"smoothing"}),
+        (("hourly_logs",), "slower than one reading", set()),
+        (("daily_drift",), "drifts with the day", {"offset"}),
+        (("sensor_offset",), "constant sensor offset", {"offset"}),
+        (("wrong_clock",), "CO: fitted", {"clock_shift"}),
+        (("one_station",), "CO: fitted", set()),
+        (("trailing_mean", "wandering_anemometer"), "means over hours", {"smoothing"}),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, tuple) else "",
+)
+def test_the_chosen_fit_its_reason_and_its_claims(faults, reason, claimed):
+    records = records_with(*faults)
+    tables = tables_of(records)
+    assert_near_the_truth(tables, records)
+    assert reason in chosen(tables)["reason"]
+    assert claims(tables) == claimed
+
+
+def test_jams_in_hourly_counts_raise_no_false_claim():
+    """A third of the hours go, so the factors are less sure; the intervals must show it."""
+    records = records_with("hourly_counts", "jams")
+    tables, true = tables_of(records), true_factors_g_km(records.world)
+    assert [
+        key for key in JUDGED if not chosen(tables, *key)["ci_low"] < true[key] < chosen(tables, *key)["ci_high"]
+    ] == []
+    assert not claims(tables)
+
+
+def test_the_fleet_is_weighted_by_counts():
+    """Night air lingers, and night traffic is more diesel, so weights by residence time read high."""
+    records = records_with(is_short=True)
+    tables, counts = tables_of(records), {fuel: count.sum() for fuel, count in records.counts.items()}
+    by_counts = sum(n * chosen(tables, "nox", fuel)["ef_g_per_km"] for fuel, n in counts.items()) / sum(counts.values())
+    assert chosen(tables, "nox", "fleet")["ef_g_per_km"] == pytest.approx(by_counts, rel=0.003)
+    true = true_factors_g_km(records.world)["co2", "fleet"]
+    assert chosen(tables, "co2", "fleet")["ef_g_per_km"] == pytest.approx(true, rel=0.03)
+
+
+def test_an_offset_that_all_pollutants_share_is_not_the_sensors():
+    """Samples scaled by a factor that leaves no common multiple, so only the fits can give them away."""
+    records = records_with("sampled_counts")
+    records.counts = {fuel: count * 1.001 for fuel, count in records.counts.items()}
+    tables = tables_of(records)
+    assert "a like share of several pollutants" in chosen(tables, "nox")["reason"] and not claims(tables)
+    assert_near_the_truth(tables, records, 0.2)
+
+
+def test_stated_samples_and_running_means():
+    records = records_with("sampled_counts")
+    records.counts = {fuel: count * 1.001 for fuel, count in records.counts.items()}
+    tables = analysed_alone(records, "nox", sampled_blocks=frozenset({"traffic[1]"}))
+    assert "scaled up from samples" in chosen(tables, "nox")["reason"]
+    assert_near_the_truth(tables, records)
+
+    records = records_with("trailing_mean")
+    tables = analysed_alone(records, "nox", trailing_means_min={(None, "nox"): 15})
+    assert "smoothed over about 15" in chosen(tables, "nox")["reason"] and "clock_shift" not in claims(tables)
+    assert_near_the_truth(tables, records)
+
+
+def test_hourly_totals_written_every_minute_are_hourly_counts():
+    records = records_with()
+    records.counts = {fuel: np.repeat(count.reshape(-1, 60).mean(axis=1), 60) for fuel, count in records.counts.items()}
+    tables = analysed_alone(records)
+    assert "steps of 60 minutes" in chosen(tables)["reason"]
+    assert_near_the_truth(tables, records)
+
+
+def test_hourly_counts_stamped_an_hour_late():
+    records = records_with("hourly_counts", is_short=True)
+    records.counts = {fuel: np.roll(count, 60) for fuel, count in records.counts.items()}
+    tables = tables_of(records)
+    shift = tables["diagnostics"].filter(check="clock_shift").row(0, named=True)
+    assert (shift["station"], shift["value"]) == (None, -60)
+    assert_near_the_truth(tables, records)
+
+
+def test_a_zero_that_jumps():
+    """No daily wave describes a sensor that is zeroed anew in mid-campaign."""
+    records = records_with()
+    records.levels_mg_m3["B"]["co"][2000:] += 0.8
+    assert_near_the_truth(analysed_alone(records), records)
+
+
+def test_a_counter_before_the_portal():
+    """Vehicles pass it 4 km earlier."""
+    records = records_with(is_short=True)
+    traffic = records.world.traffic
+    earlier = replace(records.world, traffic=replace(traffic, entry_s=traffic.entry_s - 4000 / traffic.speed_m_s))
+    counted = with_faults(earlier, (), SEED)
+    counts = count_frame(counted.counts, counted.speed_kmh).with_columns(position_m=-4000.0)
+    tables = analysed_alone(records, "nox", counts)
+    assert_near_the_truth(tables, records)
+    assert not claims(tables)
+
+
+def test_the_users_method_stands_but_is_contradicted():
+    records = records_with("sensor_offset")
+    tables = analysed_alone(records, analysis=Analysis(method="hourly"))
+    assert chosen(tables)["method"] == "hourly" and "asks for it" in chosen(tables)["reason"]
+    assert any("outside the intervals of the auto method" in text for text in tables["notes"]["text"])
+
+
+def test_congestion_is_split_off_and_has_its_own_factor():
+    records = records_with("jams")
+    tables, in_jams = tables_of(records), true_factors_g_km(records.world, in_jam=True)
+    assert_near_the_truth(tables, records)
+    fleet = dict(tables["congested_factors"].filter(vehicle_class="fleet").select("pollutant", "ef_g_per_km").rows())
+    assert fleet == pytest.approx({pollutant: in_jams[pollutant, "fleet"] for pollutant in fleet}, rel=0.1)
+    assert tables["congested_traffic"].select("speed_kmh", "hours").row(0) == pytest.approx((25, 6), rel=0.03)
+    assert analysed_alone(records, analysis=Analysis(congested_below_kmh=0.0))["congested_traffic"].is_empty()
+
+
+def test_one_short_jam_is_left_out_and_gives_no_factor():
+    records = records_with()
+    records.speed_kmh[600:640] = 20
+    tables = analysed_alone(records)
+    assert set(tables["congested_factors"]["status"]) == {"congestion did not last long enough"}
+    assert 1 <= tables["balance"].filter(status="congested").height <= 3
+
+
+def test_derived_no2_reaches_a_tenth_of_nox():
+    """NO2 is NO / 4 by volume. At a share of 10% it is NO / 9."""
+    records = records_with("derived_no2")
+    no2 = chosen(analysed_alone(records, "no"), "no2")
+    value = no2["ef_g_per_km"]
+    assert no2["total_low"] < value * 4 / 9 and no2["total_high"] - value > 1.5 * (value - no2["total_low"])
+    exact = Uncertainty(air_speed_pct=0.0, area_pct=0.0, sensor_gain_pct=0.0, no2_ratio_pct=20.0)
+    no2 = chosen(analysed_alone(records, "no", uncertainty=exact), "no2")
+    assert (no2["total_low"], no2["total_high"]) == pytest.approx((0.8 * no2["ci_low"], 1.2 * no2["ci_high"]))
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "case",
+    [
+        *("clean-short", "daily-drift", "hourly-counts", "hourly-counts-short"),
+        *("jams", "sampled-counts", "trailing-mean", "wandering-anemometer"),
+    ],
+)
+def test_campaigns_from_a_third_simulator(case, tmp_path):
+    folder = SHARED / "cases/factors" / case
+    results = tunnelef.run(folder / "campaign.toml", out=tmp_path)
+    factors = tomllib.loads((tmp_path / "parameters.toml").read_text(encoding="utf-8"))["factors"]
+    truth = pl.read_csv(folder / ("truth_free_flow.csv" if case == "jams" else "truth.csv"))
+    true = {(pollutant, name): g_km for pollutant, name, g_km in truth.rows() if (pollutant, name) in JUDGED}
+    assert {key: factors[key[0]][key[1]]["ef_g_per_km"] for key in true} == pytest.approx(true, rel=0.15)
+    assert factors["co"]["diesel"]["reason"].startswith("CO: fitted to")
+    assert "clock of" not in notes_of(results) and "differ by an offset" not in notes_of(results)
