@@ -168,7 +168,7 @@ def _traffic_lines(found: Inspection, labels: list[str], class_column: str | Non
         yield f"speed_column = {_quoted(speed)}"
         yield f'speed_unit = "{unit if unit in CONVERSIONS["speed"] else FILL_IN}"  # km/h, mph or m/s'
     else:
-        yield "# speed_kmh =  # the traffic's mean speed; needed to follow the air, to find jams, and for design parameters"
+        yield "# speed_kmh =  # the traffic's mean speed; needed to follow the air and for design parameters"
     if direction := _with_role(found, "direction"):
         seen = ", ".join(found.columns[direction].labels or [])
         yield f'direction_column = {_quoted(direction)}\nforward = ["{FILL_IN}"]  ' + _comment(

@@ -27,7 +27,7 @@ from . import progress
 from .job import Job
 
 # Raise it whenever the same file and settings would be read differently, so that stored parts are made again.
-READER_VERSION = 1
+READER_VERSION = 2
 READING_THREADS = min(4, os.cpu_count() or 1)
 Row = dict[str, Any]
 

@@ -58,8 +58,11 @@ def fuel_factor(
     ratio = tracer_ratio(oriented(rises, intervals, pair))
     if isinstance(ratio, str):
         return None
+    # Without a mass balance to test the sensors' zeros, the interval also holds what an offset would make of it.
+    held = [ratio.of_sums, ratio.slope] if ratio.slope and pollutant not in offsets_mg_m3 else [ratio.of_sums]
     value, low, high = (
-        fuel_factor_g_kg(x, site.analysis.fuel_carbon_share) for x in (ratio.estimate.value, ratio.low, ratio.high)
+        fuel_factor_g_kg(per_carbon, site.analysis.fuel_carbon_share)
+        for per_carbon in (ratio.of_sums.value, min(e.low for e in held), max(e.high for e in held))
     )
     implied_g_per_km = 1000 * fleet_g_per_km / value if fleet_g_per_km and value else None
     return FuelFactor(pollutant, value, low, high, bool(rises["derived"].any()), implied_g_per_km)

@@ -34,14 +34,11 @@ MIN_GROUPS_FOR_A_SLOPE = 8
 
 @dataclass(frozen=True)
 class TracerRatio:
-    """A pollutant's rise over the tracer's, and the interval that also holds what an offset would make of it."""
+    """A pollutant's rise over the tracer's."""
 
-    estimate: Estimate
-    low: float
-    high: float
-    intervals: int
-    # The slope of one rise on the other, where it convincingly differs from the ratio of their sums.
-    slope: float | None
+    of_sums: Estimate
+    # The slope of one rise on the other, where it convincingly differs. An offset or a changing mix does that.
+    slope: Estimate | None = None
 
 
 def rises_between(intervals: pl.DataFrame, pollutant: str, pair: StationPair, site: Site) -> pl.DataFrame:
@@ -102,8 +99,8 @@ def tracer_ratio(rises: pl.DataFrame) -> TracerRatio | str:
         slope = _slope(rise, tracer_rise, groups)
         change = slope - ratio
         if change.is_not_zero() and abs(change.value) > NOTABLE_CHANGE * abs(ratio.value):
-            return TracerRatio(ratio, min(ratio.low, slope.low), max(ratio.high, slope.high), len(rise), slope.value)
-    return TracerRatio(ratio, ratio.low, ratio.high, len(rise), None)
+            return TracerRatio(ratio, slope)
+    return TracerRatio(ratio)
 
 
 def tracer_factor(rises: pl.DataFrame, tracer_g_per_km: float) -> tuple[ClassFactor, float | None]:
@@ -111,18 +108,20 @@ def tracer_factor(rises: pl.DataFrame, tracer_g_per_km: float) -> tuple[ClassFac
     ratio = tracer_ratio(rises)
     if isinstance(ratio, str):
         return ClassFactor(FLEET, ratio, points=rises.height), None
-    value = tracer_g_per_km * ratio.estimate.value
+    estimate = ratio.of_sums.times(tracer_g_per_km)
+    by_slope_g_per_km = tracer_g_per_km * ratio.slope.value if ratio.slope else None
     factor = ClassFactor(
         vehicle_class=FLEET,
-        status=status_of(value),
-        ef_g_per_km=value,
-        ci_low=tracer_g_per_km * ratio.low,
-        ci_high=tracer_g_per_km * ratio.high,
-        ef_nonnegative_g_per_km=max(value, 0.0),
-        points=ratio.intervals,
+        status=status_of(estimate.value),
+        ef_g_per_km=estimate.value,
+        ci_low=estimate.low,
+        ci_high=estimate.high,
+        ef_nonnegative_g_per_km=max(estimate.value, 0.0),
+        points=rises.height,
         due_to_b_g_per_km=tracer_g_per_km * rises.select(pl.sum("level_mg_m3") / pl.sum("tracer_mg_m3")).item(),
+        unseen_offset_g_per_km=0.0 if by_slope_g_per_km is None else abs(by_slope_g_per_km - estimate.value),
     )
-    return factor, None if ratio.slope is None else tracer_g_per_km * ratio.slope
+    return factor, by_slope_g_per_km
 
 
 def _result(pollutant: str, rises: pl.DataFrame, tracer: Tracer, site: Site) -> MethodResult:
@@ -136,7 +135,7 @@ def _result(pollutant: str, rises: pl.DataFrame, tracer: Tracer, site: Site) -> 
     if by_slope_g_per_km is not None:
         text = (
             "The rise of {pollutant} is not proportional to that of {tracer}: its slope would give {slope} g/km. An "
-            "offset or another source may be the cause. The interval holds both."
+            "offset, another source or a changing mix may be the cause. The total interval holds both."
         )
         cautions.append(note("warning", "factors", text, pollutant=name, tracer=tracer_name, slope=by_slope_g_per_km))
 

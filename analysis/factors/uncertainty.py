@@ -50,16 +50,12 @@ def _instrument_parts(factor: ClassFactor, stated: Uncertainty, tracer_gain: flo
     """The sensors' gains err independently, and each matters the more, the smaller the rise is beside the level."""
     value = factor.ef_g_per_km or 0.0
     of_both_gains = math.hypot(value - factor.due_to_b_g_per_km, factor.due_to_b_g_per_km)
-    if tracer_gain is not None:
-        return {
-            "tracer_factor": abs(value) * stated.tracer_pct / 100,
-            "sensor_gain": math.hypot(of_both_gains, value * tracer_gain) * stated.sensor_gain_pct / 100,
-        }
-    parts = {
-        "air_speed": abs(value) * stated.air_speed_pct / 100,
-        "area": abs(value) * stated.area_pct / 100,
-        "sensor_gain": of_both_gains * stated.sensor_gain_pct / 100,
-    }
+    if tracer_gain is None:
+        parts = {"air_speed": abs(value) * stated.air_speed_pct / 100, "area": abs(value) * stated.area_pct / 100}
+    else:
+        parts = {"tracer_factor": abs(value) * stated.tracer_pct / 100}
+        of_both_gains = math.hypot(of_both_gains, value * tracer_gain)
+    parts["sensor_gain"] = of_both_gains * stated.sensor_gain_pct / 100
     if factor.unseen_offset_g_per_km:
         parts["sensor_zero"] = factor.unseen_offset_g_per_km
     return parts

@@ -68,7 +68,11 @@ def _factors(subject: Subject, t: Language) -> Iterator[str]:
         )
         has_intervals |= any(f.ci_low is not None or f.total_low is not None for f in own.values())
     if parts:
-        yield t("Emission factors in g/km, with 95% intervals.") if has_intervals else t("Emission factors in g/km.")
+        yield (
+            t("Emission factors in g/km, with total 95% intervals.")
+            if has_intervals
+            else t("Emission factors in g/km.")
+        )
         yield from parts
 
 

@@ -93,6 +93,11 @@ def test_jams_in_hourly_counts_raise_no_false_claim():
     assert not claims(tables)
 
 
+def test_the_carbon_balance_removes_a_proven_offset():
+    sound, offset = (tables_of(records_with(*faults))["fuel_factors"] for faults in ((), ("sensor_offset",)))
+    assert offset.filter(pollutant="co")["ef_g_per_kg"].item() == pytest.approx(sound["ef_g_per_kg"][0], rel=0.05)
+
+
 def test_the_fleet_is_weighted_by_counts():
     """Night air lingers, and night traffic is more diesel, so weights by residence time read high."""
     records = records_with(is_short=True)
