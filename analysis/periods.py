@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, model_validator
 
-from .model import Model, SettingError
+from .settings_model import Model, SettingError
 
 
 def _as_datetime(value: Any) -> Any:

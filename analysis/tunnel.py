@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from .errors import InputError
 from .gases import standard_pressure_kpa
-from .model import Model, SettingError
+from .settings_model import Model, SettingError
 
 # These ranges are wider than any road tunnel. They catch a value given in the wrong unit.
 Gradient = Annotated[float, Field(ge=-15, le=15)]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from .model import require_known
+from .settings_model import require_known
 
 BODIES = ("car", "light_truck", "medium_truck", "heavy_truck", "bus", "trailer", "container")
 FUELS = ("gasoline", "diesel", "electric")
@@ -27,6 +27,10 @@ def body_of(vehicle_type: str) -> str:
 
 def fuel_of(vehicle_type: str) -> str:
     return vehicle_type.rpartition("_")[2]
+
+
+def is_heavy(vehicle_type: str) -> bool:
+    return body_of(vehicle_type) not in ("car", "light_truck")
 
 
 def vehicle_classes(counted: Iterable[str], named: Mapping[str, list[str]]) -> dict[str, list[str]]:

@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
-from tunnelef.analysis.emissions.averaging import interval_means
-from tunnelef.analysis.emissions.minutes import campaign_minutes
-from tunnelef.analysis.emissions.settings import No2
-from tunnelef.analysis.emissions.site import Site
-from tunnelef.analysis.emissions.traffic import interval_traffic
+from tunnelef.analysis.campaign_settings import No2
 from tunnelef.analysis.factors.estimation import estimate_factors
+from tunnelef.analysis.measurements.averaging import interval_means
+from tunnelef.analysis.measurements.minutes import campaign_minutes
+from tunnelef.analysis.measurements.traffic import interval_traffic
 from tunnelef.analysis.notes import notes_frame
+from tunnelef.analysis.site import Site
 from tunnelef.warehouse.schemas import TABLES
 
 START = datetime(2023, 6, 18, tzinfo=UTC)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tunnelef.analysis.emissions.sensors import Sensors, anemometer_log, counter_log, station_log
-from tunnelef.analysis.emissions.simulator import YANGLIN_G_KM, Scenario, simulate
+from tunnelef.analysis.simulation.instruments import Sensors, anemometer_log, counter_log, station_log
+from tunnelef.analysis.simulation.tunnel_air import YANGLIN_G_KM, Scenario, simulate
 
 
 @dataclass
@@ -34,7 +34,9 @@ def scenario_from(rng: np.random.Generator) -> Scenario:
         stations_m={"A": a_m, "B": a_m + rng.uniform(0.3, 0.45) * length_m},
         day_flow_veh_h={"gasoline": flow * (0.92 - diesel), "diesel": flow * diesel, "electric": flow * 0.08},
         night_share={"gasoline": rng.uniform(0.1, 0.25), "diesel": rng.uniform(0.3, 0.7), "electric": 0.15},
-        factors_g_km={f: {s: g * rng.uniform(0.7, 1.4) for s, g in own.items()} for f, own in YANGLIN_G_KM.items()},
+        factors_g_km={
+            f: {s: g * rng.uniform(0.7, 1.4) for s, g in by_species.items()} for f, by_species in YANGLIN_G_KM.items()
+        },
         speed_kmh=rng.uniform(55, 95),
         speed_spread=rng.uniform(0.03, 0.15),
         reverse_share=rng.uniform(0.3, 0.5) if two_way else 0.0,

@@ -4,8 +4,8 @@ import polars as pl
 from analysed import analysed, count_frame, errors_of, log_frame
 from clean_campaigns import campaign
 
-from tunnelef.analysis.emissions.sensors import NO_PER_NO2
-from tunnelef.analysis.emissions.site import Site
+from tunnelef.analysis.simulation.instruments import NO_PER_NO2
+from tunnelef.analysis.site import Site
 from tunnelef.analysis.tunnel import Tunnel
 
 CAMPAIGNS = 200

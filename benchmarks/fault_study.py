@@ -8,8 +8,8 @@ from analysed import analysed, count_frame, errors_of, log_frame
 from faults import OF_THE_RECORDS, OF_THE_TRAFFIC, Records, with_faults
 from field_tunnel import World, simulate_world, true_factors_g_km
 
-from tunnelef.analysis.emissions.settings import Level
-from tunnelef.analysis.emissions.site import Site
+from tunnelef.analysis.campaign_settings import Level
+from tunnelef.analysis.site import Site
 from tunnelef.analysis.tunnel import Tunnel
 
 CAMPAIGNS = 16

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tunnelef.analysis.emissions.sensors import Sensors, anemometer_log, counter_log, station_log
-from tunnelef.analysis.emissions.simulator import Scenario, simulate
+from tunnelef.analysis.simulation.instruments import Sensors, anemometer_log, counter_log, station_log
+from tunnelef.analysis.simulation.tunnel_air import Scenario, simulate
 
 START = datetime(2023, 1, 1)
 # Each channel's heading, noise and decimals.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ..analysis.errors import InputError, suggestion
+from ..analysis.measurements.stream_names import fixed_stream_name, stream_name
 from ..analysis.notes import Note, note
-from ..analysis.streams import fixed_stream_name, stream_name
+from .campaign.column_names import folded
+from .campaign.file_settings import Log, Traffic, WithStatus
 from .layout.header import Column
 from .layout.table import Piece, Table
-from .layout.times import cell
-from .names import folded
-from .settings import Log, Traffic, WithStatus
+from .time.bulk_parsing import cell
 from .units import CONVERSIONS, Conversion, conversion, known_unit
 from .values import Values, read_values
 
@@ -134,9 +134,9 @@ class Selector:
     def _labelled(self, piece: Piece, column: str, meanings: dict[str, str], remedy: str) -> pl.Expr:
         """A column's labels as what they mean. A label that the campaign file does not list is refused."""
         text, by_folded = self._text(piece, column), {folded(label): label for label in meanings}
-        found = piece.frame.filter(pl.col("time").is_not_null()).select("row", label=text)
+        labels = piece.frame.filter(pl.col("time").is_not_null()).select("row", label=text)
         mapping = {}
-        for row, label in found.unique("label", keep="first", maintain_order=True).iter_rows():
+        for row, label in labels.unique("label", keep="first", maintain_order=True).iter_rows():
             listed = label if label in meanings else by_folded.get(folded(label))
             if listed is None and label:
                 hint = suggestion(label, meanings)

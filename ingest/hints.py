@@ -6,12 +6,12 @@ import polars as pl
 
 from ..analysis.errors import InputError
 from ..analysis.notes import Note, note
+from .campaign.column_names import channel_of, role_of
+from .campaign.file_settings import Log, Traffic
 from .layout.kinds import Kind
-from .layout.preamble import text_of
 from .layout.table import Piece
-from .layout.times import cell, stamp_texts
-from .names import channel_of, role_of
-from .settings import Log, Traffic
+from .time.bulk_parsing import cell, stamp_texts
+from .time.preamble import text_of
 
 
 def overlooked(piece: Piece, block: Log | Traffic, used: set[str], label: str) -> list[Note]:

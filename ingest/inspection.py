@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 from ..analysis.errors import InputError
+from .campaign.file_settings import Layout
 from .layout.header import Column
 from .layout.table import Piece, Table, span_of
-from .settings import Layout
-from .stepping import usual_step_s
+from .time.reading_length import usual_step_s
 from .values import decimal_mark, read_values
 
 MAX_LABELS = 200
@@ -98,24 +98,24 @@ def _add(summary: ColumnSummary, table: Table, piece: Piece, column: Column) -> 
 
 
 def inspect_file(path: Path, layout: Layout, first_piece: bool = False) -> Inspection:
-    table, found = Table(path, str(path), layout), Inspection()
+    table, inspection = Table(path, str(path), layout), Inspection()
     for whole in table.pieces():
         piece = Piece(whole.header, whole.clock, whole.frame.filter(pl.col("time").is_not_null()))
-        found.layout = found.layout or _layout(table, piece)
-        found.rows += piece.frame.height
-        found.rows_without_time += whole.frame.height - piece.frame.height
+        inspection.layout = inspection.layout or _layout(table, piece)
+        inspection.rows += piece.frame.height
+        inspection.rows_without_time += whole.frame.height - piece.frame.height
         if span := span_of(piece.frame["time"]):
-            found.earliest, found.latest = (
-                min(span[0], found.earliest or span[0]),
-                max(span[1], found.latest or span[1]),
+            inspection.earliest, inspection.latest = (
+                min(span[0], inspection.earliest or span[0]),
+                max(span[1], inspection.latest or span[1]),
             )
         for column in piece.header.columns:
             if column not in piece.clock.columns.values():
-                known = found.columns.get(column.name)
+                known = inspection.columns.get(column.name)
                 name = column.name if known is None or known.unit == column.unit else f"{column.name} ({column.unit})"
-                _add(found.columns.setdefault(name, ColumnSummary(column.unit)), table, piece, column)
-        if first_piece and found.rows:
+                _add(inspection.columns.setdefault(name, ColumnSummary(column.unit)), table, piece, column)
+        if first_piece and inspection.rows:
             break
-    if not found.rows:
+    if not inspection.rows:
         raise InputError(str(path), "holds no readings", "Check that the export finished")
-    return found
+    return inspection

@@ -10,13 +10,13 @@ import polars as pl
 from ..analysis.errors import InputError
 from ..analysis.notes import Note
 from ..analysis.periods import in_utc
+from .campaign.file_settings import Log, Traffic
 from .columns import Selection, Selector, Source
 from .hints import overlooked, refuse_mixed_series
 from .layout.table import Piece, Precedent, Table
-from .limits import MAX_STATIONS
-from .settings import Log, Traffic
-from .stepping import Pace, pace_of
-from .zones import resolve_repeated_hour, to_utc
+from .size_limits import MAX_STATIONS
+from .time.reading_length import Pace, pace_of
+from .time.zones import resolve_repeated_hour, to_utc
 
 
 class UnknownInterval(InputError):

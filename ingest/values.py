@@ -54,14 +54,14 @@ def _tidied(texts: pl.Series, table: Table, piece: Piece, name: str) -> pl.Serie
     texts = texts.str.normalize("NFKC").str.strip_chars(" \t'").str.replace(r"^[−–]", "-")
     spaced = texts.str.contains(r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?$").fill_null(False)
     texts = texts.str.replace_all(r"[ '’]", "").zip_with(spaced, texts)
-    own = [mark for mark in ".," if _plain_decimals(texts, mark)]
+    marks_used = [mark for mark in ".," if _plain_decimals(texts, mark)]
     file_mark = decimal_mark(table, piece)
-    mark = table.layout.decimal or (own[0] if len(own) == 1 else file_mark)
+    mark = table.layout.decimal or (marks_used[0] if len(marks_used) == 1 else file_mark)
     has_comma = texts.str.contains(r"^[-+]?[\d.]*,\d").any()
-    if mark is None and table.grid.separator == ";" and has_comma and not own:
+    if mark is None and table.grid.separator == ";" and has_comma and not marks_used:
         mark = ","
     commas, dots = (texts.str.contains(_GROUPED.format(mark=m)).fill_null(False) for m in (",", r"\."))
-    doubtful = commas if mark is None else dots if mark == "," and not own and not table.layout.decimal else None
+    doubtful = commas if mark is None else dots if mark == "," and not marks_used and not table.layout.decimal else None
     if doubtful is not None and doubtful.any():
         at = doubtful.arg_true()[0]
         cause = f"{texts[at]!r} in {name!r} has either a decimal mark or a thousands separator"
@@ -77,10 +77,10 @@ def _recognised_codes(numbers: pl.Series) -> tuple[float, ...]:
         return ()
     is_code = numbers.is_in(list(_CODES)) | (numbers.abs() > 1e30)
     others = numbers.filter(~is_code).to_numpy()
-    found = numbers.filter(is_code).unique().sort().to_list()
+    present = numbers.filter(is_code).unique().sort().to_list()
     if not len(others):
-        return tuple(code for code in found if code not in _PLAUSIBLE_ALONE)
-    return tuple(c for c in found if (c < 2 * min(others.min(), 0) if c < 0 else c > 2 * max(others.max(), 0)))
+        return tuple(code for code in present if code not in _PLAUSIBLE_ALONE)
+    return tuple(c for c in present if (c < 2 * min(others.min(), 0) if c < 0 else c > 2 * max(others.max(), 0)))
 
 
 @cache

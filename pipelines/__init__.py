@@ -1,9 +1,9 @@
 """The public Python interface. Each command is a call of one of these functions; see docs/python.md."""
 
 from ..analysis.errors import InputError
-from .api import demo, init, inspect, run, run_all, sql, ui
-from .design_api import air, co_limit, compare, sweep, tables, ventilation
-from .results import Results
+from .api.campaigns import demo, init, inspect, run, run_all, sql, ui
+from .api.designs import air, co_limit, compare, sweep, tables, ventilation
+from .api.results import Results
 
 __all__ = [
     "InputError",

@@ -6,8 +6,8 @@ import os
 import dagster as dg
 
 from .assets import design, factors, measurements, publishing
-from .resources import TableIO, Workspace
-from .watching import file_sensor
+from .dagster.resources import TableIO, Workspace
+from .dagster.sensor import file_sensor
 
 WORKSPACE_VARIABLE = "TUNNELEF_WORKSPACE"
 JOB = "campaign"

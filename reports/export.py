@@ -38,13 +38,13 @@ def find_browser() -> str:
     from choreographer.browsers.chromium import Chromium
 
     named = os.environ.get(BROWSER_VARIABLE)
-    found = shutil.which(named) if named else Chromium.find_browser(skip_local=False) or _edge()
-    if not found:
+    browser = shutil.which(named) if named else Chromium.find_browser(skip_local=False) or _edge()
+    if not browser:
         remedy = (
             f"Install Chrome, Chromium or Edge, or set {BROWSER_VARIABLE} to its program; report.html needs neither"
         )
         raise InputError("--export", "no Chromium-based browser was found", remedy)
-    return found
+    return browser
 
 
 def _edge() -> str | None:

@@ -3,7 +3,7 @@
 import polars as pl
 import tomlkit
 
-from ..analysis.parameters import Parameters
+from ..analysis.parameters.parameter_set import Parameters
 
 _HEAD = """\
 # Design parameters, the input of `tunnelef air --parameters`.

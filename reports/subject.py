@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from ..analysis.emissions.settings import Analysis, Uncertainty
-from ..analysis.parameters import Parameters
+from ..analysis.campaign_settings import Analysis, Uncertainty
+from ..analysis.parameters.parameter_set import Parameters
 from ..analysis.tunnel import Tunnel
 
 

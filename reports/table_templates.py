@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from ..analysis.codes import code_named
 from ..analysis.codes.lookup import built_in
+from ..analysis.codes.registry import code_named
 from .csv_files import csv_bytes
 
 

@@ -5,10 +5,13 @@ import re
 
 from support import ROOT
 
-from tunnelef.analysis.codes import CODE_NAMES
 from tunnelef.analysis.codes.lookup import built_in
-from tunnelef.analysis.factors import class_factors, congested_factors, reasons, regression, tracer
-from tunnelef.analysis.factors.parcel import inputs
+from tunnelef.analysis.codes.registry import CODE_NAMES
+from tunnelef.analysis.factors import class_factors, reasons
+from tunnelef.analysis.factors.balance import congested
+from tunnelef.analysis.factors.parcel import logs_on_grid
+from tunnelef.analysis.factors.statistics import regression
+from tunnelef.analysis.factors.tracer import ratio
 from tunnelef.reports.terms import TERMS
 from tunnelef.warehouse.schemas import TABLES
 
@@ -45,7 +48,7 @@ def texts():
     # Notes are whole sentences; the parts of an error message never end in a full stop.
     for path in sorted(p for layer in ("analysis", "ingest", "pipelines") for p in (ROOT / layer).rglob("*.py")):
         tree = ast.parse(path.read_text(encoding="utf-8"))
-        if "note(" in ast.unparse(tree) or path.name == "cohb_limits.py":
+        if "note(" in ast.unparse(tree) or path.match("cohb/limits.py"):
             found += [s for s in _strings(tree) if re.fullmatch(r"[A-Za-z{].* .*\.", s)]
         for node in ast.walk(tree):
             if (
@@ -64,7 +67,7 @@ def texts():
     )
     found += [
         v
-        for module in (class_factors, congested_factors, inputs, regression, tracer)
+        for module in (class_factors, congested, logs_on_grid, regression, ratio)
         for k, v in vars(module).items()
         if k.isupper() and isinstance(v, str) and " " in v
     ]

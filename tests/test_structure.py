@@ -1,5 +1,6 @@
 import ast
 import doctest
+import graphlib
 import importlib
 import re
 import subprocess
@@ -9,7 +10,8 @@ import tomllib
 import pytest
 from support import ROOT
 
-from tunnelef.ingest.campaign import Campaign
+import tunnelef.pipelines as tunnelef
+from tunnelef.ingest.campaign.campaign_file import Campaign
 
 MAY_IMPORT = {
     "analysis": set(),
@@ -18,29 +20,66 @@ MAY_IMPORT = {
     "reports": {"analysis"},
     "pipelines": {"analysis", "ingest", "warehouse", "reports"},
 }
+# The folders of `analysis`, in the order of the data's way. The first is its own top level.
+STAGES = ("", "measurements", "factors", "parameters", "codes", "ventilation", "simulation")
 ONLY_IN = {"dagster": "pipelines", "duckdb": "warehouse", "plotly": "reports", "typer": "pipelines"}
 SOURCES = [path.relative_to(ROOT) for layer in MAY_IMPORT for path in sorted((ROOT / layer).rglob("*.py"))]
 
 
+def module_of(path):
+    return ".".join(path.with_suffix("").parts).removesuffix(".__init__")
+
+
 def imports_of(path):
+    """Our own modules by their dotted path under `tunnelef`, and other packages by name."""
+    modules = set(map(module_of, SOURCES))
     for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level in (0, len(path.parts)):
-            yield from [node.module.split(".")[0]] if node.module else (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0]
+        elif isinstance(node, ast.ImportFrom):
+            package = ".".join([*path.parts[: -node.level], *filter(None, [node.module])])
+            yield from (name if (name := f"{package}.{alias.name}") in modules else package for alias in node.names)
+
+
+IMPORTS = {module_of(path): set(imports_of(path)) for path in SOURCES}
 
 
 def test_imports_point_one_way():
     wrong = [
-        (str(path), name)
-        for path in SOURCES
-        for layer in path.parts[:1]
-        for name in imports_of(path)
-        if name == "tunnelef"
-        or (name in MAY_IMPORT and name not in MAY_IMPORT[layer])
+        (module, name)
+        for module, names in IMPORTS.items()
+        for name in names
+        for layer, target in [(module.split(".")[0], name.split(".")[0])]
+        if target == "tunnelef"
+        or (target in MAY_IMPORT and target not in {layer, *MAY_IMPORT[layer]})
         or ONLY_IN.get(name, layer) != layer
     ]
     assert wrong == []
+
+
+def test_a_stage_imports_only_earlier_ones():
+    def stage(module):
+        folder = module.split(".")[1] if "." in module else ""
+        return STAGES.index(folder) if (ROOT / "analysis" / folder).is_dir() else 0
+
+    ours = [(module, name) for module, names in IMPORTS.items() for name in names if name in IMPORTS]
+    assert [pair for pair in ours if pair[0].startswith("analysis") and stage(pair[1]) > stage(pair[0])] == []
+    # The simulator tests the methods, so it takes nothing from them.
+    simulated = [name for module, name in ours if module.startswith("analysis.simulation")]
+    assert [name for name in simulated if 1 < stage(name) < STAGES.index("simulation")] == []
+
+
+def test_no_import_cycle():
+    """Imports inside functions and for type checking count too."""
+    order = list(graphlib.TopologicalSorter(IMPORTS).static_order())
+    assert order.index("analysis.codes.registry") < order.index("analysis.codes.design")
+
+
+def test_no_module_hides_a_public_function():
+    """Importing `pipelines.demo` would put that module in the place of the function `demo`."""
+    assert {path.stem for path in (ROOT / "pipelines").iterdir()}.isdisjoint(tunnelef.__all__)
 
 
 def test_every_package_goes_into_the_wheel():

@@ -1,6 +1,6 @@
 """Write SP 298.1325800.2017's emission tables (annexes А to Д) from the standard's text.
 
-    python tools/extract_sp298.py sp-298-2017.txt analysis/codes/tables/sp298-2017
+    python tools/extract_sp298.py sp-298-2017.txt analysis/codes/sp298/tables/sp298-2017
 
 The text is the standard in Markdown, with each table's rows between bars. The constants, limits and
 vehicle classes beside these tables come from its clauses, and are not written here.

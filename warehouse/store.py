@@ -34,14 +34,14 @@ _RESTORE = "Restore the warehouse from a backup, or delete it and run the campai
 
 def read_json(path: Path) -> dict[str, Any]:
     try:
-        found = json.loads(path.read_bytes())
+        content = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         return {}
     except (OSError, ValueError) as error:
         raise InputError(str(path), f"is damaged ({error})", _RESTORE) from None
-    if not isinstance(found, dict):
+    if not isinstance(content, dict):
         raise InputError(str(path), "is damaged", _RESTORE)
-    return found
+    return content
 
 
 def _json(content: dict[str, Any]) -> bytes:
@@ -95,6 +95,12 @@ class Store:
         entry = self.manifest().get("tables", {}).get(table)
         return TABLES[table].conform(self.get(entry["object"]) if entry else pl.DataFrame())
 
+    def intact_readings(self) -> pl.DataFrame:
+        """The published index of the readings, for the files whose parts are all still there."""
+        present = [path.stem for path in self.path("").parent.glob("*.parquet")]
+        has_parts = pl.all_horizontal(pl.col(name).is_in(present).fill_null(True) for name in PART_COLUMNS)
+        return self.published("readings").filter(has_parts.all().over("key"))
+
     def entries(self) -> dict[str, dict[str, Any]]:
         """The draft's tables. A draft that did not start from the sources builds on the published ones."""
         draft = {path.stem: read_json(path) for path in sorted((self.folder / "draft").glob("*.json"))}
@@ -118,8 +124,8 @@ class Store:
     def notes(self) -> pl.DataFrame:
         """The notes of every table, in the order of the pipeline."""
         entries = self.entries()
-        found = [self.get(name) for table in TABLES if (name := entries.get(table, {}).get("notes"))]
-        return pl.concat(found).unique(maintain_order=True) if found else pl.DataFrame()
+        frames = [self.get(name) for table in TABLES if (name := entries.get(table, {}).get("notes"))]
+        return pl.concat(frames).unique(maintain_order=True) if frames else pl.DataFrame()
 
     def publish(self, simulated: bool, timezone: str | None) -> None:
         """Make the draft the campaign's state. The state before it stays on disk for readers still using it."""
@@ -203,8 +209,8 @@ def find_warehouse(folder: str | Path | None) -> Warehouse:
     """The warehouse that is, or is in, the folder. With none named, the only one in or just under this one."""
     here = Path(folder or ".")
     patterns = ("format.json", "warehouse/format.json", *([] if folder else ["*/warehouse/format.json"]))
-    found = next((matches for pattern in patterns if (matches := sorted(here.glob(pattern)))), [])
-    if len(found) > 1:
-        cause = f"there are several warehouses here ({', '.join(str(path.parent) for path in found)})"
+    markers = next((matches for pattern in patterns if (matches := sorted(here.glob(pattern)))), [])
+    if len(markers) > 1:
+        cause = f"there are several warehouses here ({', '.join(str(path.parent) for path in markers)})"
         raise InputError("--warehouse", cause, "Name one")
-    return Warehouse(found[0].parent if found else here)
+    return Warehouse(markers[0].parent if markers else here)

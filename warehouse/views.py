@@ -35,11 +35,11 @@ def _readings(store: Store, tables: dict) -> list[str]:
     common = 'i.file, i.sha256, p."row", p.station, i.channel, p.time, i.unit'
     selects = [
         f"""SELECT {common}, p."{channel}" AS value, coalesce(r.status, 'used') AS status
-        FROM {_parquet(store, sorted(set(own["part"])))} p
+        FROM {_parquet(store, sorted(set(of_channel["part"])))} p
         JOIN {parts} i ON i.part = {stem} AND i.channel = '{channel}' AND i.block = {_literal(str(block))}
         LEFT JOIN {repeats} r USING (part, file, block, channel, "row")
         WHERE p."{channel}" IS NOT NULL"""
-        for (block, channel), own in index.group_by("block", "channel", maintain_order=True)
+        for (block, channel), of_channel in index.group_by("block", "channel", maintain_order=True)
     ]
     if aside := sorted(set(index["aside_part"].drop_nulls())):
         join = f"JOIN {parts} i ON i.aside_part = {stem} AND i.channel = p.channel"
@@ -64,13 +64,13 @@ def _view(name: str, spec: TableSpec, stores: list[tuple[Store, dict]]) -> str:
     for store, manifest in stores:
         tables = manifest["tables"]
         if name in tables:
-            own = (
+            of_campaign = (
                 _INDEXED[name](store, tables)
                 if name in _INDEXED
                 else [f"FROM {_parquet(store, [tables[name]['object']])}"]
             )
             label = f"{_literal(store.name)} AS campaign, {bool(manifest['simulated'])} AS simulated"
-            selects += [f"SELECT {label}, * FROM ({select})" for select in own]
+            selects += [f"SELECT {label}, * FROM ({select})" for select in of_campaign]
     names = ", ".join(f'"{column}"' for column in columns)
     return f"CREATE VIEW {name} AS SELECT {names} FROM ({' UNION ALL BY NAME '.join(selects)})"
 

@@ -23,14 +23,17 @@ class Table:
     @cached_property
     def branches(self) -> dict[Key, list]:
         """For each start of a key, the sorted values that follow it."""
-        found: dict[Key, set] = {}
+        following: dict[Key, set] = {}
         for key in self.cells:
             for depth, part in enumerate(key):
-                found.setdefault(key[:depth], set()).add(part)
-        return {start: sorted(parts) for start, parts in found.items()}
+                following.setdefault(key[:depth], set()).add(part)
+        return {start: sorted(parts) for start, parts in following.items()}
 
     def at(self, *key: str | float, start: Key = ()) -> Factor:
-        """Linear along each axis, the last first; beyond an axis's ends too, but then marked as extrapolated."""
+        """Linear along each axis, the last first; beyond an axis's ends too, but then marked as extrapolated.
+
+        scipy's interpolators need a full grid, and could not carry each cell's evidence and source.
+        """
         if not key:
             return self.cells[start]
         x, rest, points = key[0], key[1:], self.branches[start]
@@ -53,19 +56,24 @@ def typed_key(names: tuple[str, ...], parts: list[str]) -> Key:
 
 @cache
 def built_in(code: str) -> dict[str, Table]:
+    """The tables in `tables/<code>` of the code's family."""
+    folders = (family / "tables" / code for family in files(str(__package__)).iterdir())
     tables = {}
-    for file in sorted((files(str(__package__)) / "tables" / code).iterdir(), key=lambda f: f.name):
+    for file in sorted(next(folder for folder in folders if folder.is_dir()).iterdir(), key=lambda f: f.name):
         header, *rows = csv.reader(file.read_text(encoding="utf-8").splitlines())
         name, keys = file.name.removesuffix(".csv"), tuple(header[:-3])
-        tables[name] = Table(keys, {typed_key(keys, k): Factor(name, float(v), s, e) for *k, v, e, s in rows})
+        cells = {
+            typed_key(keys, key): Factor(name, float(value), source, evidence) for *key, value, evidence, source in rows
+        }
+        tables[name] = Table(keys, cells)
     return tables
 
 
 class Tables:
     """One code's tables, with the user's in place of those of the same name."""
 
-    def __init__(self, code: str, own: Mapping[str, Table] | None = None) -> None:
-        self.code, self.tables = code, built_in(code) | dict(own or {})
+    def __init__(self, code: str, users_tables: Mapping[str, Table] | None = None) -> None:
+        self.code, self.tables = code, built_in(code) | dict(users_tables or {})
         self.at = cache(self._at)
 
     def refusal(self, cause: str, remedy: str) -> InputError:

@@ -1,135 +1,149 @@
 """Run every selected code on a design, and lay the results side by side."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from ..design import Design
 from ..notes import Note, note
-from ..parameters import Parameters
+from ..parameters.parameter_set import Parameters
+from ..records import Rows
 from ..tunnel import Tunnel
-from ..ventilation.fire import fire_factors
-from . import code_named
-from .code import Brief, Code, CodeResult, Demand, Row, Term, evidence_of
+from .air_steps import steps_to_measured
+from .calculator import Code, DesignTask, UserTables
+from .demands import CodeCheck, CodeResult, Demand, Term, evidence_of
+from .design import Design
 from .evidence import DOUBTFUL, product
-from .lookup import Table, Tables
-from .steps import steps_to_measured
+from .fire import fire_factors
+from .lookup import Tables
+from .registry import code_named
 from .validity import parameter_notes
 
 DESIGN_TABLES = ("required_air", "design_emissions", "base_emissions", "calculation_sheet", "code_checks", "air_steps")
-UserTables = Mapping[str, Mapping[str, Table]]
-_REGIME = ["code", "basis", "year", "regime", "speed_kmh"]
+OPERATIONS = {1: "multiply", -1: "divide", 0: "given"}
+_DESIGN = ["code", "basis", "year"]
 
 
-def briefs(
-    tunnel: Tunnel, design: Design, parameters: Parameters | None, own: UserTables
-) -> Iterator[tuple[Code, Brief]]:
+@dataclass(frozen=True)
+class RequiredAir:
+    air_m3_s: float
+    evidence: str
+    rests_on: str
+    air_low_m3_s: float | None
+    air_high_m3_s: float | None
+
+
+@dataclass(frozen=True)
+class SheetLine:
+    term: int
+    part: str
+    term_m3_s: float
+    symbol: str
+    operation: str
+    value: float
+    evidence: str
+    source: str
+
+
+def design_tasks(
+    tunnel: Tunnel, design: Design, parameters: Parameters | None, users_tables: UserTables
+) -> Iterator[tuple[Code, DesignTask]]:
     """Each code with each design year. Parameters that cannot serve are left out."""
-    usable = (
-        parameters
-        if parameters and parameters.factors and parameters.conditions and not parameters.conditions.lacking()
-        else None
-    )
-    usable = usable.at_bound("high") if usable and design.measured_value == "upper" else usable
+    if parameters and (not parameters.factors or parameters.conditions is None or parameters.conditions.lacking()):
+        parameters = None
+    if parameters and design.measured_value == "upper":
+        parameters = parameters.at_bound("high")
     for name, settings in design.selected_codes().items():
-        tables = Tables(name, own.get(name))
+        tables = Tables(name, users_tables.get(name))
         for case in design.cases():
-            yield code_named(name), Brief(tunnel, case, settings, tables, usable)
+            yield code_named(name), DesignTask(tunnel, case, settings, tables, parameters)
 
 
-def evaluated(code: Code, brief: Brief, moving_only: bool = False) -> CodeResult:
+def with_fire(code: Code, task: DesignTask, moving_only: bool = False) -> CodeResult:
     """A code's result, with the fire that a longitudinal system must also hold back."""
-    result = code.evaluate(brief, moving_only)
-    if brief.design.fire_mw and brief.design.ventilation == "longitudinal":
-        terms = [Term("critical velocity", fire_factors(brief.tunnel, brief.design.fire_mw, code.name == "sp298-2017"))]
+    result = code.evaluate(task, moving_only)
+    if task.case.fire_mw and task.case.ventilation == "longitudinal":
+        terms = [Term("critical velocity", fire_factors(task.tunnel, task.case.fire_mw, code.name == "sp298-2017"))]
         bases = list(dict.fromkeys(demand.basis for demand in result.demands))
         result.demands += [Demand(basis, "fire", 0.0, "fire", terms) for basis in bases]
         result.demands.sort(key=lambda demand: bases.index(demand.basis))
     return result
 
 
-def _key(demand: Demand) -> Row:
-    return {
-        "basis": demand.basis,
-        "regime": demand.regime,
-        "speed_kmh": float(demand.speed_kmh),
-        "criterion": demand.criterion,
-    }
+def _identity(demand: Demand) -> tuple[str, str, float, str]:
+    return demand.basis, demand.regime, float(demand.speed_kmh), demand.criterion
 
 
-def _air_rows(demands: list[Demand], bounds: list[CodeResult]) -> Iterator[Row]:
-    ranges = [{tuple(_key(d).values()): d.air_m3_s for d in bound.demands} for bound in bounds]
-    for demand in demands:
-        doubtful = dict.fromkeys(f"{f.symbol} ({f.evidence})" for f in demand.factors if f.evidence in DOUBTFUL)
-        row = _key(demand) | {
-            "air_m3_s": demand.air_m3_s,
-            "evidence": evidence_of(demand.terms),
-            "rests_on": "; ".join(doubtful),
-        }
-        if ranges and any(factor.symbol == "measured_g_km" for factor in demand.factors):
-            low, high = (found[tuple(_key(demand).values())] for found in ranges)
-            row |= {"air_low_m3_s": low, "air_high_m3_s": high} if low < high else {}
-        yield row
+def _air_at_bound(code: Code, task: DesignTask, parameters: Parameters | None, side: str) -> dict[tuple, float]:
+    """Every class is taken to its bound at once, as an error in the air speed or a gain would take them."""
+    if parameters is None or task.parameters is None:
+        return {}
+    demands = code.evaluate(replace(task, parameters=parameters.at_bound(side))).demands
+    return {_identity(demand): demand.air_m3_s for demand in demands}
 
 
-def _sheet_rows(demands: list[Demand]) -> Iterator[Row]:
-    operations = {1: "multiply", -1: "divide", 0: "given"}
-    for demand in demands:
-        for number, term in enumerate(demand.terms, 1):
-            row = _key(demand) | {"term": number, "part": term.label, "term_m3_s": product(term.factors)}
-            yield from (
-                row | f._asdict() | {"operation": operations[f.power], "value": float(f.value)} for f in term.factors
+def _required_air(demand: Demand, low_m3_s: float | None, high_m3_s: float | None) -> RequiredAir:
+    doubtful = dict.fromkeys(f"{f.symbol} ({f.evidence})" for f in demand.factors if f.evidence in DOUBTFUL)
+    is_measured = any(factor.symbol == "measured_g_km" for factor in demand.factors)
+    if not is_measured or low_m3_s is None or high_m3_s is None or low_m3_s >= high_m3_s:
+        low_m3_s = high_m3_s = None
+    return RequiredAir(demand.air_m3_s, evidence_of(demand.terms), "; ".join(doubtful), low_m3_s, high_m3_s)
+
+
+def _sheet_lines(demand: Demand) -> Iterator[SheetLine]:
+    for number, term in enumerate(demand.terms, 1):
+        term_m3_s = product(term.factors)
+        for f in term.factors:
+            yield SheetLine(
+                number, term.label, term_m3_s, f.symbol, OPERATIONS[f.power], float(f.value), f.evidence, f.source
             )
 
 
-def _largest(over: list[str]) -> pl.Expr:
+def _speed_notes(code: Code, checks: dict[str, list[CodeCheck]]) -> list[Note]:
+    too_fast = {basis: c for basis in checks for c in checks[basis] if c.check == "max_air_speed" and not c.passed}
+    if not too_fast:
+        return []
+    text = (
+        "Under {code} the air would be faster than {limit} m/s on these bases: {basis}. One longitudinal "
+        "section cannot serve: divide the tunnel with shafts, or ventilate it transversely."
+    )
+    limit_m_s = next(iter(too_fast.values())).limit
+    return [note("warning", "design", text, code=code.title, limit=limit_m_s, basis=", ".join(too_fast))]
+
+
+def _is_largest(over: list[str]) -> pl.Expr:
     """True in the first row of each group that holds its most air."""
     return (pl.int_range(pl.len()) == pl.col("air_m3_s").arg_max()).over(over)
 
 
 def evaluate_design(
-    tunnel: Tunnel, design: Design, parameters: Parameters | None = None, own: UserTables | None = None
+    tunnel: Tunnel, design: Design, parameters: Parameters | None = None, users_tables: UserTables | None = None
 ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     """Each of DESIGN_TABLES, and the notes on them."""
-    rows, notes = defaultdict[str, list[Row]](list), parameter_notes(tunnel, design, parameters)
-    for code, brief in briefs(tunnel, design, parameters, own or {}):
-        result, label = evaluated(code, brief), {"code": code.name, "year": brief.design.year}
-        # Every class is taken to its bound at once, as an error in the air speed or a gain would take them.
-        bounds = [
-            code.evaluate(replace(brief, parameters=parameters.at_bound(side)))
-            for side in ("low", "high")
-            if parameters and brief.parameters
-        ]
-        made = {
-            "required_air": _air_rows(result.demands, bounds),
-            "calculation_sheet": _sheet_rows(result.demands),
-            "design_emissions": result.design_emissions,
-            "base_emissions": result.base_emissions,
-            "code_checks": [
-                {"basis": basis} | row
-                for basis in dict.fromkeys(d.basis for d in result.demands)
-                for row in code.checks(brief, [d for d in result.demands if d.basis == basis])
-            ],
-        }
-        for name, found in made.items():
-            rows[name] += [label | row for row in found]
-        notes += result.notes + _speed_notes(code, made["code_checks"])
+    rows, notes = {name: Rows() for name in DESIGN_TABLES}, parameter_notes(tunnel, design, parameters)
+    for code, task in design_tasks(tunnel, design, parameters, users_tables or {}):
+        result, labels = with_fire(code, task), {"code": code.name, "year": task.case.year}
+        rows["design_emissions"].add(result.design_emissions, **labels)
+        rows["base_emissions"].add(result.base_emissions, **labels)
+
+        low_m3_s, high_m3_s = (_air_at_bound(code, task, parameters, side) for side in ("low", "high"))
+        for demand in result.demands:
+            key = _identity(demand)
+            of_demand = labels | dict(zip(("basis", "regime", "speed_kmh", "criterion"), key, strict=True))
+            rows["required_air"].add([_required_air(demand, low_m3_s.get(key), high_m3_s.get(key))], **of_demand)
+            rows["calculation_sheet"].add(_sheet_lines(demand), **of_demand)
+
+        checks = {}
+        for basis in dict.fromkeys(demand.basis for demand in result.demands):
+            checks[basis] = code.checks(task, [demand for demand in result.demands if demand.basis == basis])
+            rows["code_checks"].add(checks[basis], basis=basis, **labels)
+        notes += result.notes + _speed_notes(code, checks)
+
     if design.fire_mw and design.ventilation != "longitudinal":
-        notes.append(
-            note("warning", "design", "fire_mw is not used: the critical velocity is for longitudinal ventilation.")
-        )
-    tables = {name: pl.DataFrame(rows[name], infer_schema_length=None) for name in DESIGN_TABLES}
-    air = tables["required_air"].with_columns(governing=_largest(_REGIME), design_value=_largest(_REGIME[:3]))
-    return tables | {"required_air": air, "air_steps": steps_to_measured(air)}, notes
-
-
-def _speed_notes(code: Code, checks: list[Row]) -> list[Note]:
-    text = (
-        "Under {code} the air would be faster than {limit} m/s on these bases: {basis}. One longitudinal "
-        "section cannot serve: divide the tunnel with shafts, or ventilate it transversely."
+        text = "fire_mw is not used: the critical velocity is for longitudinal ventilation."
+        notes.append(note("warning", "design", text))
+    tables = {name: table.frame() for name, table in rows.items()}
+    air = tables["required_air"].with_columns(
+        governing=_is_largest([*_DESIGN, "regime", "speed_kmh"]), design_value=_is_largest(_DESIGN)
     )
-    failed = [row for row in checks if row["check"] == "max_air_speed" and not row["passed"]]
-    bases = ", ".join(row["basis"] for row in failed)
-    return [note("warning", "design", text, code=code.title, limit=failed[0]["limit"], basis=bases)] if failed else []
+    return tables | {"required_air": air, "air_steps": steps_to_measured(air)}, notes

@@ -11,14 +11,15 @@ import numpy as np
 import polars as pl
 from pydantic import Field, PositiveFloat
 
-from ..design import Design, Year
-from ..model import Model
-from ..parameters import Parameters
+from ..parameters.parameter_set import Parameters
+from ..settings_model import Model
 from ..tunnel import Gradient, Speed, Tunnel
-from .code import Brief, Code, evidence_of
+from .calculator import Code, DesignTask, UserTables
+from .demands import FLOORS, evidence_of
+from .design import Design
+from .design_traffic import Year
 from .evidence import EVIDENCE
-from .required_air import UserTables, briefs, evaluated
-from .steps import FLOORS
+from .required_air import design_tasks, with_fire
 
 _CASE = ["code", "basis", "year", "speed_kmh", "gradient_pct", "traffic_factor"]
 
@@ -47,30 +48,40 @@ def _brackets(gradients_pct: Sequence[float], columns: list[float]) -> pl.DataFr
     return pl.DataFrame(both).filter(pl.col("weight") > 0)
 
 
-def _at_nodes(code: Code, brief: Brief, years: Sequence[int], nodes: Sequence[float]) -> pl.DataFrame:
-    rows, length_m = [], brief.tunnel.need("length_m")
-    for node in nodes:
-        tunnel = brief.tunnel.model_copy(update={"length_m": length_m, "sections": [], "gradient_pct": node})
+def _at_nodes(code: Code, task: DesignTask, years: Sequence[int], nodes_pct: Sequence[float]) -> pl.DataFrame:
+    rows, length_m = [], task.tunnel.need("length_m")
+    for node_pct in nodes_pct:
+        tunnel = task.tunnel.model_copy(update={"length_m": length_m, "sections": [], "gradient_pct": node_pct})
         for year in years:
-            case = replace(brief, tunnel=tunnel, design=brief.design.model_copy(update={"year": year}))
-            for d in evaluated(code, case, moving_only=True).demands:
-                found = (d.criterion, d.air_m3_s, EVIDENCE.index(evidence_of(d.terms)))
-                rows += [
-                    (code.name, d.basis, year, float(speed), node, *found)
-                    for speed in (case.design.speeds() if d.regime == "fire" else [d.speed_kmh])
-                ]
+            at_node = replace(task, tunnel=tunnel, case=task.case.model_copy(update={"year": year}))
+            for demand in with_fire(code, at_node, moving_only=True).demands:
+                level = EVIDENCE.index(evidence_of(demand.terms))
+                # The fire's air stands beside every speed's.
+                for speed_kmh in task.case.speeds() if demand.regime == "fire" else [demand.speed_kmh]:
+                    rows.append(
+                        (
+                            code.name,
+                            demand.basis,
+                            year,
+                            float(speed_kmh),
+                            node_pct,
+                            demand.criterion,
+                            demand.air_m3_s,
+                            level,
+                        )
+                    )
     return pl.DataFrame(rows, schema=[*_CASE[:4], "node", "criterion", "air_m3_s", "level"], orient="row")
 
 
 def sweep_design(
-    tunnel: Tunnel, design: Design, parameters: Parameters | None, own: UserTables, grid: Grid
+    tunnel: Tunnel, design: Design, parameters: Parameters | None, users_tables: UserTables, grid: Grid
 ) -> pl.DataFrame:
     """The governing air in moving traffic for each code, basis and case."""
     design = design.cases()[0].model_copy(update={"speeds_kmh": grid.speeds_kmh})
     swept = []
-    for code, brief in briefs(tunnel, design, parameters, own):
-        brackets = _brackets(grid.gradients_pct, code.gradient_nodes_pct(brief))
-        at_nodes = _at_nodes(code, brief, list(dict.fromkeys(grid.years)), brackets["node"].unique().sort().to_list())
+    for code, task in design_tasks(tunnel, design, parameters, users_tables):
+        brackets = _brackets(grid.gradients_pct, code.gradient_nodes_pct(task))
+        at_nodes = _at_nodes(code, task, list(dict.fromkeys(grid.years)), brackets["node"].unique().sort().to_list())
         swept.append(
             at_nodes.join(brackets, on="node")
             .group_by(*_CASE[:5], "criterion")

@@ -1,10 +1,10 @@
 """What must be said about a set of parameters before a design rests on it."""
 
-from ..design import Design
 from ..notes import Note, note
-from ..parameters import Conditions, Parameters
+from ..parameters.parameter_set import Conditions, Parameters
 from ..tunnel import Section, Tunnel
-from .updating import updated_baselines
+from .baselines import updated_baselines
+from .design import Design
 
 # Past these differences the codes' factors, not the measurement, set much of the result. The figures are ours.
 FAR = {"gradient_pct": 1.5, "altitude_m": 800.0, "speed_kmh": 20.0, "year": 10.0}
@@ -49,18 +49,10 @@ def parameter_notes(tunnel: Tunnel, design: Design, parameters: Parameters | Non
         notes.append(note("warning", "design", "The air for NO2 rests on NO2 derived from NO, not measured."))
     if design.measured_value == "upper":
         notes.append(note("info", "design", "The measured bases take each factor at the upper end of its interval."))
-        if any(
-            f.bound("high") == f.ef_g_per_km and f.ci_high is None
-            for own in parameters.factors.values()
-            for f in own.values()
-        ):
-            notes.append(
-                note(
-                    "warning",
-                    "design",
-                    "Some factors have no interval, so their estimate stands in for an upper bound.",
-                )
-            )
+        factors = [factor for by_class in parameters.factors.values() for factor in by_class.values()]
+        if any(factor.bound("high") == factor.ef_g_per_km and factor.ci_high is None for factor in factors):
+            text = "Some factors have no interval, so their estimate stands in for an upper bound."
+            notes.append(note("warning", "design", text))
     current = {(b.code, b.basis, b.pollutant, b.vehicle_class): b.baseline for b in updated_baselines(parameters)}
     for stated in parameters.baselines:
         value = current.get((stated.code, stated.basis, stated.pollutant, stated.vehicle_class))

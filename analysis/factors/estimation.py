@@ -4,24 +4,23 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from ..emissions.averaging import Minutes
-from ..emissions.site import Site
 from ..gases import POLLUTANTS, symbol
+from ..measurements.averaging import Minutes
 from ..notes import Note, note
-from . import diagnostics
-from .background import BACKGROUND, background_mg_m3, background_notes, with_background
-from .balance_terms import Zero
-from .carbon import fuel_factor
+from ..site import Site
+from .balance import diagnostics
+from .balance.methods import MassBalances, mass_balances
+from .balance.terms import Zero
 from .class_factors import OK, usable_count
-from .factor_tables import FACTOR_TABLES, FactorTables
-from .mass_balance import MassBalances, mass_balances
+from .inputs.background import BACKGROUND, background_mg_m3, background_notes, with_background
+from .inputs.stretches import Stretch, can_balance, lacking, left_out, measured_stretches, unconverted
 from .method_results import MethodResult
-from .monthly import trends
 from .reasons import said_once
 from .selection import for_the_design
-from .stretches import Stretch, can_balance, lacking, left_out, measured_stretches, unconverted
-from .tracer import assumed_with, tracer_results
-from .tracer_stations import StationPair, tracer_stations
+from .tables import FACTOR_TABLES, FactorTables
+from .tracer.carbon import fuel_factor
+from .tracer.ratio import assumed_with, tracer_results
+from .tracer.stations import StationPair, tracer_stations
 from .uncertainty import Derivation
 
 
@@ -142,8 +141,7 @@ def estimate_factors(
         notes += background_notes(set(site.background), on_background)
     notes += [caution for result in chosen.values() for caution in result.cautions] + findings
     notes += _congestion_notes(chosen.values()) + _status_notes(tables["emission_factors"])
-    frames = {name: tables[name] for name in FACTOR_TABLES}
-    return frames | {"factor_trends": trends(frames["monthly_factors"])}, said_once(notes)
+    return {name: tables[name] for name in FACTOR_TABLES}, said_once(notes)
 
 
 def _nothing_beside(tracer: str) -> Note:

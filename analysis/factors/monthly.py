@@ -1,18 +1,16 @@
-"""Factors month by month, for continuous monitoring, and their trend."""
+"""Factors month by month, for continuous monitoring."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
 
-from ..codes.reduction import fitted_reduction
-from .balance_fit import BalanceFit, fit_balance
-from .class_factors import OK, ClassFactor
-from .estimates import jackknife_group_min
-from .grid import times_of
+from .balance.fit import BalanceFit, fit_balance
+from .class_factors import ClassFactor
+from .inputs.grid import times_of
+from .statistics.estimates import jackknife_group_min
 
 MIN_DAYS = 45
-MIN_MONTHS_FOR_A_TREND = 3
 # The factors from the rows that a mask picks.
 Refit = Callable[[np.ndarray], list[ClassFactor]]
 
@@ -35,16 +33,3 @@ def balance_by_month(fit: BalanceFit, timezone: str) -> Iterator[tuple[str, list
         return [factor for factor in monthly.factors if factor.ef_g_per_km is not None] if monthly else []
 
     return by_month(times_of(fit.rises.minute), timezone, refit)
-
-
-def trends(monthly: pl.DataFrame) -> pl.DataFrame:
-    """The yearly reduction of each factor that is positive in three months or more."""
-    if monthly.is_empty():
-        return pl.DataFrame()
-    rows, keys = [], ["method", "pollutant", "vehicle_class", "derived"]
-    for key, months in monthly.filter(status=OK).group_by(keys, maintain_order=True):
-        years = np.array([int(month[:4]) + (int(month[5:]) - 0.5) / 12 for month in months["month"]])
-        rate = fitted_reduction(years, months["ef_g_per_km"].to_numpy())
-        if rate and months.height >= MIN_MONTHS_FOR_A_TREND:
-            rows.append(dict(zip(keys, key, strict=True)) | rate | {"months": months.height})
-    return pl.DataFrame(rows)

@@ -2,9 +2,9 @@
 
 from ..gases import symbol
 from ..notes import Note, note
-from .balance_terms import Scale, Zero
-from .choice import Choice, Ground
-from .resolution import Limit, Resolution
+from .balance.choice import Choice, Ground
+from .balance.resolution import Limit, Resolution
+from .balance.terms import Scale, Zero
 
 TOPIC = "choice"
 SCALE_PHRASES = {
@@ -93,14 +93,14 @@ def undecided(pollutant: str, choice: Choice) -> list[Note]:
         "For {pollutants} the data cannot rule out the fit to {scale}, with {zero}, which gives other factors. The "
         "intervals hold both."
     )
-    own = choice.fit.estimates
+    chosen = choice.fit.estimates
     return [
         note("warning", "factors", text, pollutants=symbol(pollutant), **_phrases(rival.scale, rival.zero))
         for rival in choice.rivals
         if any(
-            abs(e.value - own[name].value) > 2 * own[name].half_width()
+            abs(e.value - chosen[name].value) > 2 * chosen[name].half_width()
             for name, e in rival.estimates.items()
-            if name in own
+            if name in chosen
         )
     ]
 

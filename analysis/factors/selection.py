@@ -5,8 +5,8 @@ from dataclasses import replace
 from ..gases import symbol
 from ..notes import Note, note
 from . import reasons
+from .balance.cross_checks import NOTABLE_CHANGE
 from .class_factors import usable_count
-from .fit_tests import NOTABLE_CHANGE
 from .method_results import MethodResult
 
 # What stands in, in this order, where the method that is asked for gives less.

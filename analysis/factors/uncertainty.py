@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..emissions.settings import Uncertainty
+from ..campaign_settings import Uncertainty
 from .class_factors import ClassFactor
 
 NO2_RATIO = "no2_ratio"

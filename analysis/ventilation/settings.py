@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from ..model import Model, SettingError
+from ..settings_model import Model, SettingError
 from ..tunnel import Pressure, Temperature
 from ..vehicles import VehicleType
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable
 
-from ..names import body_and_fuel, channel_of, role_of
+from ..campaign.column_names import body_and_fuel, channel_of, role_of
 from ..units import split_unit
 
 _MARKS = (

@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from ...analysis.errors import InputError
-from .. import limits
-from ..settings import Layout
+from .. import size_limits
+from ..campaign.file_settings import Layout
 from .aligned import Aligned
 from .delimited import SPACES, detect_separator, frame_of, split_block, split_line
 from .regular import Regular, line_count
@@ -79,8 +79,8 @@ class Grid:
         return head, self.text.encoding if self.text and not head.isascii() else None
 
     def _check_width(self, width: int) -> None:
-        if width > limits.MAX_COLUMNS:
-            cause = f"has more than the limit of {limits.MAX_COLUMNS} columns"
+        if width > size_limits.MAX_COLUMNS:
+            cause = f"has more than the limit of {size_limits.MAX_COLUMNS} columns"
             raise InputError(self.label, cause, "Export only the columns that are needed, with time running down")
 
     def frames(self) -> Iterator[pl.DataFrame]:
@@ -118,5 +118,5 @@ class Grid:
 
 
 def check_size(label: str, size: int) -> None:
-    if size > limits.MAX_FILE_BYTES:
-        raise InputError(label, f"is larger than the limit of {limits.MAX_FILE_BYTES // 2**30} GiB", "Split it")
+    if size > size_limits.MAX_FILE_BYTES:
+        raise InputError(label, f"is larger than the limit of {size_limits.MAX_FILE_BYTES // 2**30} GiB", "Split it")

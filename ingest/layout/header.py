@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ...analysis.errors import InputError, suggestion
-from ..names import channel_of, folded, role_of
+from ..campaign.column_names import channel_of, folded, role_of
 from ..units import known_unit, split_unit
 from .kinds import TEMPORAL, Kind, kind_of
 
@@ -67,17 +67,17 @@ class Header:
             lambda c: folded(wanted) in (folded(c.heading), folded(c.name)),
             lambda c: bare == folded(split_unit(c.heading)[0]),
         ):
-            if found := [c for c in self.columns if matches(c)]:
-                return [c for c in found if unit and c.unit == unit] or found
+            if matching := [c for c in self.columns if matches(c)]:
+                return [c for c in matching if unit and c.unit == unit] or matching
         return []
 
     def find(self, wanted: str, label: str, unit: str | None = None) -> Column | None:
-        found = self.named(wanted, unit)
-        if len(found) > 1:
-            choices = " or ".join(repr(f"column {c.index + 1}") for c in found)
+        matching = self.named(wanted, unit)
+        if len(matching) > 1:
+            choices = " or ".join(repr(f"column {c.index + 1}") for c in matching)
             raise InputError(self.place(label), f"several columns are called {wanted!r}", f"Name one as {choices}")
         by_number = [c for c in self.columns if wanted == f"column {c.index + 1}"]
-        return next(iter(found or by_number), None)
+        return next(iter(matching or by_number), None)
 
     def require(self, wanted: str, label: str) -> Column:
         if column := self.find(wanted, label):

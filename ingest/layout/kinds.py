@@ -4,7 +4,7 @@ import re
 from enum import Enum
 from functools import lru_cache
 
-from .stamps import is_day, split_stamp
+from ..time.stamp_formats import is_day, split_stamp
 
 _NUMBER = re.compile(r"[<>]?\s?[-+−]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}([ ,.'\xa0\u202f]\d{3})+([.,]\d+)?)([eE][-+]?\d+)?")
 LEAP_YEAR = 2000

@@ -9,17 +9,17 @@ from pathlib import Path
 import polars as pl
 
 from ...analysis.errors import InputError
-from ..names import role_of
-from ..settings import Layout
+from ..campaign.column_names import role_of
+from ..campaign.file_settings import Layout
+from ..time.bulk_parsing import cell, labelled_times, stamp_texts
+from ..time.date_order import runs_of, settle
+from ..time.preamble import plain_dates_in
+from ..time.time_columns import PARTS, Clock, find_clock
 from .aligned import UNPLACED
-from .clock import PARTS, Clock, find_clock
-from .date_order import runs_of, settle
 from .grid import SAMPLE_ROWS, Grid
 from .header import Header, Row, candidate_headers, looks_like_header, row_of
 from .kinds import Kind
-from .preamble import plain_dates_in
 from .regular import Regular
-from .times import cell, labelled_times, stamp_texts
 
 _ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
 MAX_HEADER_CHANGES = 2000
@@ -100,18 +100,18 @@ class Table:
         if self._order is None:
             hints = plain_dates_in(header.preamble)
             runs = runs_of(stamp_texts(frame.head(SAMPLE_ROWS), clock))
-            found = settle(runs, clock.year, hints, whole_file=False)
-            if found is None:
+            order = settle(runs, clock.year, hints, whole_file=False)
+            if order is None:
                 runs = [run for part in self.grid.frames() for run in runs_of(stamp_texts(part, clock))]
-                found = settle(runs, clock.year, hints, whole_file=True)
-            if found is None:
+                order = settle(runs, clock.year, hints, whole_file=True)
+            if order is None:
                 example = stamp_texts(frame.head(1), clock)[0]
                 raise InputError(
                     f"{self.label}, line {frame['row'][0]}",
                     f"the file does not settle the order of day, month and year in {example!r}",
                     "State `date_order` as dmy, mdy or ymd (`--date-order` on the command line)",
                 )
-            self._order, self.order_reason = found
+            self._order, self.order_reason = order
         return replace(clock, order=self._order)
 
     def _regular(self, header: Header, clock: Clock, number_columns: Iterable[str]) -> Regular | None:
@@ -121,7 +121,7 @@ class Table:
         sample = header.body[:200]
         if not _ISO_STAMP.fullmatch(sample[0].cell(stamp.index)) or any("," in c for row in sample for c in row.cells):
             return None
-        indices = frozenset(found[0].index for name in number_columns if len(found := header.named(name)) == 1)
+        indices = frozenset(matching[0].index for name in number_columns if len(matching := header.named(name)) == 1)
         return Regular(separator, len(header.columns), stamp.index, indices)
 
     def pieces(self, number_columns: Sequence[str] = (), precedent: Precedent | None = None) -> Iterator[Piece]:
@@ -169,8 +169,8 @@ class Table:
 
     def _first_header(self, frame: pl.DataFrame) -> tuple[Header, Clock] | None:
         rows = _rows(frame.head(SAMPLE_ROWS))
-        if found := self._detect(rows, self.layout):
-            return found
+        if detected := self._detect(rows, self.layout):
+            return detected
         filled = [row for row in rows if row.cells]
         if frame.height < SAMPLE_ROWS and (
             not filled or (looks_like_header(filled[-1]) and all(r.anchor is None for r in filled))
@@ -216,9 +216,14 @@ class Table:
             if (repeat and changed) or (row.cells not in known and looks_like_header(row)):
                 rows = _rows(frame.filter(pl.col("row") >= start).head(row.number - start + 80))
                 layout = self.layout.model_copy(update={"header_row": None})
-                found = self._detect(rows, layout)
-                if found and found[0].row and found[0].row.number == row.number and self._fits(found[1], header):
-                    return skipped, found, start
+                detected = self._detect(rows, layout)
+                if (
+                    detected
+                    and detected[0].row
+                    and detected[0].row.number == row.number
+                    and self._fits(detected[1], header)
+                ):
+                    return skipped, detected, start
         return skipped, None, 0
 
     @staticmethod

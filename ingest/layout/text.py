@@ -10,11 +10,11 @@ from itertools import islice
 from pathlib import Path
 
 from ...analysis.errors import InputError
-from .. import limits
+from .. import size_limits
 from .encodings import detect_encoding
 
-BLOCK_BYTES = 8 * limits.MIB
-SAMPLE_BYTES = limits.MIB // 4
+BLOCK_BYTES = 8 * size_limits.MIB
+SAMPLE_BYTES = size_limits.MIB // 4
 
 
 @dataclass
@@ -34,9 +34,9 @@ class TextFile:
                 unpacked, total = gzip.open(file) if self.zipped else file, 0  # noqa: SIM115 (closes with the file)
                 while data := unpacked.read(block_bytes if self.zipped else min(block_bytes, self.size - total)):
                     total += len(data)
-                    allowed = max(limits.GZIP_ALLOWANCE_BYTES, limits.MAX_GZIP_RATIO * file.tell())
-                    if total > min(limits.MAX_FILE_BYTES, allowed):
-                        cause = f"unpacks to more than the limit of {limits.MAX_GZIP_RATIO} times its size"
+                    allowed = max(size_limits.GZIP_ALLOWANCE_BYTES, size_limits.MAX_GZIP_RATIO * file.tell())
+                    if total > min(size_limits.MAX_FILE_BYTES, allowed):
+                        cause = f"unpacks to more than the limit of {size_limits.MAX_GZIP_RATIO} times its size"
                         raise InputError(self.label, cause, "Unpack it yourself if it really is a log")
                     yield data
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -44,7 +44,7 @@ class TextFile:
 
     def check_unpacking(self) -> None:
         """Unpack the start without parsing it, so that a file built to explode is refused at once."""
-        for _ in islice(self._raw(limits.MIB), 2 * limits.GZIP_ALLOWANCE_BYTES // limits.MIB):
+        for _ in islice(self._raw(size_limits.MIB), 2 * size_limits.GZIP_ALLOWANCE_BYTES // size_limits.MIB):
             pass
 
     def _utf8(self, block_bytes: int) -> Iterator[bytes]:
@@ -82,10 +82,10 @@ class TextFile:
 
     def _check_lines(self, data: bytes) -> None:
         at = 0
-        while len(data) - at > limits.MAX_LINE_BYTES:
-            end = data.rfind(b"\n", at, at + limits.MAX_LINE_BYTES + 1)
+        while len(data) - at > size_limits.MAX_LINE_BYTES:
+            end = data.rfind(b"\n", at, at + size_limits.MAX_LINE_BYTES + 1)
             if end < 0:
-                cause = f"has a line longer than the limit of {limits.MAX_LINE_BYTES // 1024} KiB"
+                cause = f"has a line longer than the limit of {size_limits.MAX_LINE_BYTES // 1024} KiB"
                 raise InputError(self.label, cause, "Check that it is a table with one reading to a line")
             at = end + 1
 

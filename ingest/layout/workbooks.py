@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from ...analysis.errors import InputError, suggestion
-from .. import limits
+from .. import size_limits
 from .delimited import frame_of
 from .kinds import TEMPORAL, Kind, kind_of
 
@@ -25,10 +25,10 @@ def _check_unpacked(path: Path, label: str) -> None:
                 if corner:
                     columns = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
                     cells = max(cells, columns * int(corner[2]))
-    if size > limits.MAX_WORKBOOK_BYTES or cells > limits.MAX_WORKBOOK_CELLS:
+    if size > size_limits.MAX_WORKBOOK_BYTES or cells > size_limits.MAX_WORKBOOK_CELLS:
         cause = (
-            f"is past the limit for a workbook ({limits.MAX_WORKBOOK_BYTES // limits.MIB} MiB unpacked, "
-            f"{limits.MAX_WORKBOOK_CELLS:,} cells)"
+            f"is past the limit for a workbook ({size_limits.MAX_WORKBOOK_BYTES // size_limits.MIB} MiB unpacked, "
+            f"{size_limits.MAX_WORKBOOK_CELLS:,} cells)"
         )
         raise InputError(label, cause, "Save it as CSV")
 
@@ -77,7 +77,7 @@ def parquet_frames(path: Path, label: str) -> Iterator[pl.DataFrame]:
         with pq.ParquetFile(path) as file:
             fields = [f.name for f in file.schema_arrow if not pa.types.is_nested(f.type)]
             unpacked = sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
-            if max(unpacked, 8 * file.metadata.num_rows) > limits.MAX_FILE_BYTES:
+            if max(unpacked, 8 * file.metadata.num_rows) > size_limits.MAX_FILE_BYTES:
                 raise InputError(label, "unpacks to more than the limit for one file", "Split it")
             heading, first_row = [frame_of([(0, fields)])], 1
             for batch in file.iter_batches(250_000, columns=fields):

@@ -11,17 +11,17 @@ import polars as pl
 
 from ...analysis.errors import InputError
 from ...analysis.notes import Note, Noted
-from ...ingest.sources import fingerprint
+from ...ingest.campaign.sources import fingerprint
 from ...warehouse.schemas import TABLES
-from .. import progress
-from ..job import Job
-from ..watching import SETTLED_TAG
+from ..dagster.sensor import SETTLED_TAG
+from ..runs import progress
+from ..runs.campaign_job import Job
 
 CAMPAIGNS = dg.DynamicPartitionsDefinition(name="campaign")
 # A check gives the rows that offend. It is named `check`, for the step's first table, or `table.check`.
 Check = Callable[[pl.DataFrame], pl.DataFrame]
 # One table, or several by name, of which those left out are empty.
-Made = Noted | tuple[dict[str, pl.DataFrame], list[Note]]
+StepOutput = Noted | tuple[dict[str, pl.DataFrame], list[Note]]
 
 
 def current_job(context: dg.AssetExecutionContext) -> Job:
@@ -40,13 +40,13 @@ def _out(name: str, group: str) -> dg.AssetOut:
     return dg.AssetOut(description=spec.about, group_name=group, metadata=metadata, kinds={"polars", "parquet"})
 
 
-def _metadata(name: str, made: Noted) -> dict[str, Any]:
+def _metadata(name: str, table: Noted) -> dict[str, Any]:
     counted = {"readings": "rows_read", "minutes": "rows"}.get(name)
-    rows = made.frame[counted].sum() if counted else made.frame.height
+    rows = table.frame[counted].sum() if counted else table.frame.height
     metadata: dict[str, Any] = {"dagster/row_count": rows}
     if TABLES[name].csv:
-        metadata["preview"] = dg.MetadataValue.json(made.frame.head(6).cast(pl.String).to_dicts())
-    return metadata | ({"notes": "\n".join(n.text for n in made.notes)} if made.notes else {})
+        metadata["preview"] = dg.MetadataValue.json(table.frame.head(6).cast(pl.String).to_dicts())
+    return metadata | ({"notes": "\n".join(n.text for n in table.notes)} if table.notes else {})
 
 
 def _check_result(name: str, asset: str, offending: pl.DataFrame) -> dg.AssetCheckResult:
@@ -62,21 +62,21 @@ def _check_result(name: str, asset: str, offending: pl.DataFrame) -> dg.AssetChe
 
 def tables(
     group: str, *also: str, checks: Mapping[str, Check] | None = None, after: tuple[str, ...] = ()
-) -> Callable[[Callable[..., Made]], dg.AssetsDefinition]:
+) -> Callable[[Callable[..., StepOutput]], dg.AssetsDefinition]:
     """Declare the table named as the function, and `also` those made with it.
 
     The function takes the job, then the tables that its other parameters name.
     """
 
-    def declare(function: Callable[..., Made]) -> dg.AssetsDefinition:
+    def declare(function: Callable[..., StepOutput]) -> dg.AssetsDefinition:
         names, inputs = [function.__name__, *also], list(inspect.signature(function).parameters)[1:]
         placed = {(key.rpartition(".")[0] or names[0], key.rpartition(".")[2]): c for key, c in (checks or {}).items()}
 
         def step(context: dg.AssetExecutionContext, **frames: pl.DataFrame) -> Iterator[Any]:
             progress.report(names[0].replace("_", " "))
-            made = function(current_job(context), **frames)
-            found, notes = ({names[0]: made.frame}, made.notes) if isinstance(made, Noted) else made
-            results = {name: TABLES[name].conform(found.get(name, pl.DataFrame())) for name in names}
+            outcome = function(current_job(context), **frames)
+            by_name, notes = ({names[0]: outcome.frame}, outcome.notes) if isinstance(outcome, Noted) else outcome
+            results = {name: TABLES[name].conform(by_name.get(name, pl.DataFrame())) for name in names}
             for name, frame in results.items():
                 table = Noted(frame, notes if name == names[0] else [])
                 yield dg.Output(table, name, metadata=_metadata(name, table))

@@ -2,20 +2,20 @@
 
 import polars as pl
 
-from ...analysis.codes import updating
+from ...analysis.codes import projections
 from ...analysis.codes.required_air import DESIGN_TABLES
 from ...analysis.notes import Noted, note
-from ...analysis.ventilation.exposure import exposure_table
+from ...analysis.ventilation.exposure.people import exposure_table
 from ...analysis.ventilation.plant import PLANT_TABLES
-from ..designing import Designer, stored_parameters
-from ..job import Job
-from .declare import Made, tables
+from ..runs.campaign_job import Job
+from ..runs.design_inputs import Designer, stored_parameters
+from .declare import StepOutput, tables
 
 
 @tables("design", "projections")
-def code_factors(job: Job, parameters: pl.DataFrame) -> Made:
-    own = Designer(job.file, job.campaign).tables
-    return updating.code_factors(stored_parameters(parameters), job.campaign.design, own), []
+def code_factors(job: Job, parameters: pl.DataFrame) -> StepOutput:
+    users_tables = Designer(job.file, job.campaign).tables
+    return projections.code_factors(stored_parameters(parameters), job.campaign.design, users_tables), []
 
 
 @tables(
@@ -26,15 +26,15 @@ def code_factors(job: Job, parameters: pl.DataFrame) -> Made:
         "code_checks.air_speed_within_limit": lambda rows: rows.filter(~pl.col("passed"), check="max_air_speed"),
     },
 )
-def required_air(job: Job, parameters: pl.DataFrame) -> Made:
+def required_air(job: Job, parameters: pl.DataFrame) -> StepOutput:
     if job.campaign.design is None:
         text = "No required air follows without a design. Add a [design] table with its year, speeds and traffic."
         return {}, [note("missing", "design", text)]
-    return Designer(job.file, job.campaign, own=stored_parameters(parameters)).air()
+    return Designer(job.file, job.campaign, measured=stored_parameters(parameters)).air()
 
 
 @tables("design", *PLANT_TABLES[1:], checks={"shaft_rules.layout_passes": lambda rows: rows.filter(~pl.col("passed"))})
-def fans(job: Job, required_air: pl.DataFrame, code_checks: pl.DataFrame) -> Made:
+def fans(job: Job, required_air: pl.DataFrame, code_checks: pl.DataFrame) -> StepOutput:
     return Designer(job.file, job.campaign).plant(required_air, code_checks) if job.campaign.design else ({}, [])
 
 

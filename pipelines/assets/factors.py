@@ -2,15 +2,17 @@
 
 import polars as pl
 
-from ...analysis.emissions.updates import CampaignTables, design_parameters
+from ...analysis.codes.baselines import with_baselines
 from ...analysis.factors.estimation import estimate_factors
-from ...analysis.factors.factor_tables import FACTOR_TABLES
+from ...analysis.factors.tables import FACTOR_TABLES
 from ...analysis.notes import Noted
+from ...analysis.parameters.from_campaign import CampaignTables, design_parameters
+from ...analysis.parameters.trends import monthly_trends
 from ...reports.parameters_file import parameters_frame
 from ...warehouse.series import StoredSeries
-from ..designing import blaming
-from ..job import Job
-from .declare import Check, Made, tables
+from ..runs.campaign_job import Job
+from ..runs.design_inputs import blaming
+from .declare import Check, StepOutput, tables
 
 
 def _failed(check: str) -> Check:
@@ -34,10 +36,15 @@ def _failed(check: str) -> Check:
 )
 def emission_factors(
     job: Job, minutes: pl.DataFrame, traffic_counts: pl.DataFrame, intervals: pl.DataFrame, traffic_flows: pl.DataFrame
-) -> Made:
+) -> StepOutput:
     series = StoredSeries(job.store, minutes)
     with blaming(job.file):
         return estimate_factors(series, traffic_counts, intervals, traffic_flows, job.campaign.site)
+
+
+@tables("factors")
+def factor_trends(job: Job, monthly_factors: pl.DataFrame) -> Noted:
+    return Noted(monthly_trends(monthly_factors))
 
 
 @tables("factors")
@@ -53,4 +60,4 @@ def parameters(
     campaign = job.campaign
     measured = CampaignTables(emission_factors, congested_factors, congested_traffic, balance, traffic_flows, intervals)
     design_set, notes = design_parameters(campaign.name, campaign.simulated, measured, campaign.site)
-    return Noted(parameters_frame(design_set), notes)
+    return Noted(parameters_frame(with_baselines(design_set)), notes)

@@ -2,23 +2,24 @@
 
 import polars as pl
 
-from ...analysis.emissions.accounting import quality_table
-from ...analysis.emissions.averaging import interval_means
-from ...analysis.emissions.concentrations import concentration_table
-from ...analysis.emissions.flags import flag_table
-from ...analysis.emissions.floors import find_floors
-from ...analysis.emissions.minutes import campaign_minutes
-from ...analysis.emissions.repeats import find_repeats
-from ...analysis.emissions.traffic import Counter, block_counts, interval_traffic, joined_counts
+from ...analysis.measurements import stored_parts
+from ...analysis.measurements.accounting import quality_table
+from ...analysis.measurements.averaging import interval_means
+from ...analysis.measurements.flags import flag_table
+from ...analysis.measurements.floors import find_floors
+from ...analysis.measurements.minutes import campaign_minutes
+from ...analysis.measurements.repeats import find_repeats
+from ...analysis.measurements.traffic import Counter, block_counts, interval_traffic, joined_counts
 from ...analysis.notes import Noted
-from ...ingest.settings import Log, Traffic
-from ...ingest.sources import list_sources, settled_sources
+from ...analysis.ventilation.exposure.exceedances import concentration_table
+from ...ingest.campaign.file_settings import Log, Traffic
+from ...ingest.campaign.sources import list_sources, settled_sources
+from ...ingest.reading_index import Indexer
 from ...warehouse.schemas import TABLES
 from ...warehouse.series import StoredSeries, store_series
-from .. import parts
-from ..job import Job
-from ..loading import load_readings
-from .declare import Made, tables
+from ..runs import progress
+from ..runs.campaign_job import Job
+from .declare import StepOutput, tables
 
 
 @tables("ingest")
@@ -31,7 +32,8 @@ def sources(job: Job) -> Noted:
 
 @tables("ingest")
 def readings(job: Job, sources: pl.DataFrame) -> Noted:
-    return load_readings(job, sources)
+    indexer = Indexer(job.file, job.campaign, job.store.put, progress.listener.get())
+    return indexer.index(sources, job.store.intact_readings())
 
 
 @tables("ingest", checks={"downloads_agree": lambda rows: rows.filter(status="conflict")})
@@ -48,7 +50,7 @@ def repeats(job: Job, readings: pl.DataFrame) -> Noted:
     },
 )
 def quality(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> Noted:
-    return quality_table(readings, parts.set_aside_counts(job.store, readings), repeats)
+    return quality_table(readings, stored_parts.set_aside_counts(job.store, readings), repeats)
 
 
 @tables("measurements", checks={"no_reporting_floor": lambda rows: rows})
@@ -68,12 +70,12 @@ def floors(job: Job, readings: pl.DataFrame) -> Noted:
         "flags.no_spikes": lambda rows: rows.filter(flag="spike"),
     },
 )
-def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Made:
-    made, notes = campaign_minutes(
-        parts.log_minutes(job.store, readings, repeats, floors), job.campaign.site, job.campaign.no2
+def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> StepOutput:
+    series, notes = campaign_minutes(
+        stored_parts.log_minutes(job.store, readings, repeats, floors), job.campaign.site, job.campaign.no2
     )
-    flags = flag_table(made, job.campaign.clock)
-    return {"minutes": store_series(job.store, made), "flags": flags.frame}, notes + flags.notes
+    flags = flag_table(series, job.campaign.clock)
+    return {"minutes": store_series(job.store, series), "flags": flags.frame}, notes + flags.notes
 
 
 @tables("measurements", checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})
@@ -107,7 +109,7 @@ def _counter(key: str, block: Traffic) -> Counter:
 @tables("measurements", after=("quality",))
 def traffic_counts(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> Noted:
     blocks = [
-        block_counts(parts.traffic_rows(job.store, readings.filter(block=key), repeats), _counter(key, block))
+        block_counts(stored_parts.traffic_rows(job.store, readings.filter(block=key), repeats), _counter(key, block))
         for key, block in job.campaign.blocks().items()
         if isinstance(block, Traffic)
     ]

@@ -7,10 +7,10 @@ from ...warehouse.atomic import staged, sweep
 from ...warehouse.schemas import TABLES
 from ...warehouse.store import Warehouse
 from ...warehouse.views import DATABASE, refresh_database
-from .. import progress
-from ..designing import Designer, stored_parameters
-from ..job import Job
-from ..outputs import output_files, protect_inputs, subject_of
+from ..runs import progress
+from ..runs.campaign_job import Job
+from ..runs.design_inputs import Designer, stored_parameters
+from ..runs.output_folder import output_files, protect_inputs, subject_of
 from .declare import CAMPAIGNS, current_job, tables
 
 
@@ -21,7 +21,7 @@ def refresh_views(warehouse: Warehouse) -> None:
         )
 
 
-@tables("report", after=("concentrations", "code_factors", "fans", "exposure"))
+@tables("report", after=("concentrations", "factor_trends", "code_factors", "fans", "exposure"))
 def notes(job: Job) -> Noted:
     return Noted(job.store.notes())
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...analysis.errors import InputError
-from .. import api, design_api
+from ..api import campaigns, designs
 from . import terminal
 
 app = typer.Typer(
@@ -40,7 +40,7 @@ def demo(
 ) -> None:
     """Write a simulated three-day campaign, then run it."""
     with terminal.showing_progress():
-        results = api.demo(out=out, lang=lang, export=export)
+        results = campaigns.demo(out=out, lang=lang, export=export)
     terminal.summary(results)
 
 
@@ -55,7 +55,9 @@ def run(
 ) -> None:
     """Run campaigns from their logs to their reports. A bad one does not stop the others."""
     with terminal.showing_progress():
-        outcomes = api.run_all(*files, out=out, warehouse=warehouse, scheduler=scheduler, lang=lang, export=export)
+        outcomes = campaigns.run_all(
+            *files, out=out, warehouse=warehouse, scheduler=scheduler, lang=lang, export=export
+        )
     for results in (outcome for outcome in outcomes if not isinstance(outcome, InputError)):
         terminal.summary(results)
     if errors := [outcome for outcome in outcomes if isinstance(outcome, InputError)]:
@@ -65,7 +67,7 @@ def run(
 @app.command()
 def air(file: File, out: Out = None, parameters: Parameters = None, lang: Lang = "en", export: Export = False) -> None:
     """Calculate the required air alone; no logs are needed."""
-    terminal.summary(design_api.air(file, out=out, parameters=parameters, lang=lang, export=export))
+    terminal.summary(designs.air(file, out=out, parameters=parameters, lang=lang, export=export))
 
 
 @app.command()
@@ -73,7 +75,7 @@ def ventilation(
     file: File, out: Out = None, parameters: Parameters = None, lang: Lang = "en", export: Export = False
 ) -> None:
     """Calculate the required air, then the jet fans or the shafts."""
-    terminal.summary(design_api.ventilation(file, out=out, parameters=parameters, lang=lang, export=export))
+    terminal.summary(designs.ventilation(file, out=out, parameters=parameters, lang=lang, export=export))
 
 
 @app.command()
@@ -95,7 +97,7 @@ def compare(
     export: Export = False,
 ) -> None:
     """Set campaigns side by side at common conditions (by default the latest one's), and pool them."""
-    results = design_api.compare(
+    results = designs.compare(
         *sets or [],
         out=out,
         warehouse=warehouse,
@@ -116,7 +118,7 @@ def tables(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: CODE-tables.")] = None,
 ) -> None:
     """Write a design code's tables as CSV files, to fill in or correct."""
-    folder = design_api.tables(code, out=out)
+    folder = designs.tables(code, out=out)
     print(f'Wrote {folder}. To use it, add under [design.codes.{code}]: tables = "{folder.as_posix()}"')
 
 
@@ -131,7 +133,7 @@ def co_limit(
     as_json: AsJson = False,
 ) -> None:
     """Solve for the CO limit that keeps a driver's blood COHb at a given level."""
-    found = design_api.co_limit(
+    limit = designs.co_limit(
         system=system,
         length_m=length_m,
         speed_kmh=speed_kmh,
@@ -140,9 +142,9 @@ def co_limit(
         peak_factor=peak_factor,
     )
     if as_json:
-        print(json.dumps(found, indent=1))
+        print(json.dumps(limit, indent=1))
     else:
-        terminal.co_limit(found)
+        terminal.co_limit(limit)
 
 
 @app.command()
@@ -166,7 +168,7 @@ def inspect(
     detect_missing: Annotated[bool, typer.Option(help="Recognise codes such as -999.")] = True,
 ) -> None:
     """Show how a file is read. Each option is also a key of the campaign file."""
-    found = api.inspect(
+    description = campaigns.inspect(
         log,
         missing=missing or (),
         date_order=date_order,
@@ -181,9 +183,9 @@ def inspect(
         detect_missing=detect_missing,
     )
     if as_json:
-        print(json.dumps(found, indent=1))
+        print(json.dumps(description, indent=1))
     else:
-        terminal.inspection(found)
+        terminal.inspection(description)
 
 
 @app.command()
@@ -191,7 +193,9 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds the logs.")] = Path(),
 ) -> None:
     """Draft a commented campaign file from the files in a folder."""
-    print(f'Wrote {api.init(folder)}. Replace each "FILL IN" and check the guesses, then use `tunnelef run` on it.')
+    print(
+        f'Wrote {campaigns.init(folder)}. Replace each "FILL IN" and check the guesses, then use `tunnelef run` on it.'
+    )
 
 
 @app.command()
@@ -201,7 +205,7 @@ def sql(
     csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
 ) -> None:
     """Query the warehouse."""
-    frame = api.sql(query, warehouse=warehouse)
+    frame = campaigns.sql(query, warehouse=warehouse)
     if csv:
         from ...reports.csv_files import csv_bytes
 
@@ -220,4 +224,4 @@ def ui(
 ) -> None:
     """Open the campaigns in Dagster's web interface, on this machine only."""
     print(f"Starting http://127.0.0.1:{port} (Ctrl+C stops it)", flush=True)
-    api.ui(*files or [], out=out, warehouse=warehouse, port=port, lang=lang)
+    campaigns.ui(*files or [], out=out, warehouse=warehouse, port=port, lang=lang)

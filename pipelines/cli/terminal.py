@@ -13,12 +13,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .. import progress
+from ..runs import progress
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from ..results import Results
+    from ..api.results import Results
 
 MAX_ROWS = 200
 
@@ -85,8 +85,10 @@ def rows(frame: pl.DataFrame) -> None:
         print(f"The first {MAX_ROWS} of {frame.height:,} rows; --csv prints them all.")
 
 
-def inspection(found: dict[str, Any]) -> None:
-    facts = {key: found[key] for key in ("rows", "rows_without_time", "earliest", "latest")} | found["layout"]
+def inspection(description: dict[str, Any]) -> None:
+    facts = {key: description[key] for key in ("rows", "rows_without_time", "earliest", "latest")} | description[
+        "layout"
+    ]
     shown = {k: repr(v) if k in ("separator", "decimal") else v for k, v in facts.items() if v is not None}
     _table(None, ["", "as read"], shown.items())
     body = [
@@ -98,15 +100,15 @@ def inspection(found: dict[str, Any]) -> None:
             ", ".join(f"{why} {n}" for why, n in c["set_aside"].items()),
             " ".join(f"{code:g}" for code in c["missing_codes"]),
         )
-        for name, c in found["channels"].items()
+        for name, c in description["channels"].items()
     ]
     _table(None, ["column", "unit", "valid", "mean", "set aside", "codes recognised"], body)
 
 
-def co_limit(found: dict[str, Any]) -> None:
-    print(f"Limit, solved from the CFK equation: {found['limit_mg_m3']:.1f} mg/m3 ({found['limit_ppm']:.1f} ppm)")
-    print(f"Fitted formula of Ye and Zhang 2012: {found['fitted_mg_m3']:.1f} mg/m3")
-    if found["emergency_mg_m3"]:
-        print(f"Their emergency value: {found['emergency_mg_m3']:.1f} mg/m3")
-    for warning in found["warnings"]:
+def co_limit(limit: dict[str, Any]) -> None:
+    print(f"Limit, solved from the CFK equation: {limit['limit_mg_m3']:.1f} mg/m3 ({limit['limit_ppm']:.1f} ppm)")
+    print(f"Fitted formula of Ye and Zhang 2012: {limit['fitted_mg_m3']:.1f} mg/m3")
+    if limit["emergency_mg_m3"]:
+        print(f"Their emergency value: {limit['emergency_mg_m3']:.1f} mg/m3")
+    for warning in limit["warnings"]:
         print(f"Warning: {warning}")

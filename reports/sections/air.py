@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...analysis.codes import code_named
+from ...analysis.codes.registry import code_named
 from ..blocks import Block, Figure, Section, Table, Text, notes_on
 from ..language import Language
 from ..style import GREY, INK, Look, canvas, label, level_line
@@ -34,12 +34,12 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
     code, basis, year = rows.select("code", "basis", "year").row(0)
     figure = canvas(t("Traffic speed, km/h"), t("Required air, m³/s"), 320)
     for criterion, look in CRITERIA.items():
-        if (own := rows.filter(criterion=criterion)).height:
-            x = [label(regime_name(t, *pair)) for pair in own.select("regime", "speed_kmh").iter_rows()]
+        if (of_criterion := rows.filter(criterion=criterion)).height:
+            x = [label(regime_name(t, *pair)) for pair in of_criterion.select("regime", "speed_kmh").iter_rows()]
             ranges = {
-                "array": (own["air_high_m3_s"] - own["air_m3_s"]).to_list(),
-                "arrayminus": (own["air_m3_s"] - own["air_low_m3_s"]).to_list(),
-                "visible": bool(own["air_high_m3_s"].count()),
+                "array": (of_criterion["air_high_m3_s"] - of_criterion["air_m3_s"]).to_list(),
+                "arrayminus": (of_criterion["air_m3_s"] - of_criterion["air_low_m3_s"]).to_list(),
+                "visible": bool(of_criterion["air_high_m3_s"].count()),
                 "color": INK,
                 "thickness": 1,
                 "width": 3,
@@ -47,13 +47,13 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
             figure.add_bar(
                 error_y=ranges,
                 x=x,
-                y=own["air_m3_s"].to_list(),
+                y=of_criterion["air_m3_s"].to_list(),
                 name=label(criterion_name(subject, t, criterion, basis)),
                 marker=look.bar(),
             )
     for criterion, dash in FLOORS.items():
-        if (own := rows.filter(criterion=criterion)).height:
-            level_line(figure, own["air_m3_s"][0], t.term(criterion), INK, dash)
+        if (of_criterion := rows.filter(criterion=criterion)).height:
+            level_line(figure, of_criterion["air_m3_s"][0], t.term(criterion), INK, dash)
     figure.update_layout(xaxis={"type": "category"}, yaxis={"range": [0, 1.08 * top_m3_s]})
     doubtful = [t.term(level) for level in ("carried", "extrapolated") if rows["rests_on"].str.contains(level).any()]
     caption = t("{code}, {basis} basis, {year}.", code=code_named(code).title, basis=t.term(basis), year=year)
@@ -67,9 +67,9 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
 def _design_table(subject: Subject, t: Language) -> Table:
     air, body = subject.tables["required_air"], []
     for r in subject.rows("required_air", design_value=True):
-        own = air.filter(code=r["code"], basis=r["basis"], year=r["year"])
+        of_design = air.filter(code=r["code"], basis=r["basis"], year=r["year"])
         top = (
-            own.filter(pl.col("criterion").is_in(list(CRITERIA)))
+            of_design.filter(pl.col("criterion").is_in(list(CRITERIA)))
             .sort("air_m3_s", descending=True, maintain_order=True)
             .row(0, named=True)
         )
@@ -84,7 +84,7 @@ def _design_table(subject: Subject, t: Language) -> Table:
                 interval(t, top["air_low_m3_s"], top["air_high_m3_s"]),
                 f"{criterion_name(subject, t, top['criterion'], r['basis'])}, "
                 f"{regime_name(t, top['regime'], top['speed_kmh'], unit=True)}",
-                t.number(own.filter(criterion="air_change")["air_m3_s"][0]),
+                t.number(of_design.filter(criterion="air_change")["air_m3_s"][0]),
             ]
         )
     headings = [

@@ -12,18 +12,22 @@ SOURCES = ("sampling", "air_speed", "sensor_gain", "no2_ratio", "area", "sensor_
 
 def uncertainty(subject: Subject, t: Language) -> Section:
     title, factors = t("Uncertainty budget"), subject.parameters.factors if subject.parameters else {}
-    used = [(f.method, p, name) for p, own in factors.items() for name, f in own.items() if p not in ("no", "co2")]
+    used = [
+        (f.method, p, name) for p, entries in factors.items() for name, f in entries.items() if p not in ("no", "co2")
+    ]
     if not used or not subject.has("uncertainty_budget"):
         return Section("budget", title, needs(t("This section needs emission factors.")))
     chosen = pl.DataFrame(used, schema=["method", "pollutant", "vehicle_class"], orient="row")
     rows = chosen.join(subject.tables["uncertainty_budget"], on=chosen.columns, maintain_order="left")
     figure = canvas(t("Share of the total variance, %"), "", 130 + 24 * len(used))
     for source, look in looks(SOURCES).items():
-        if own := rows.filter(source=source).to_dicts():
-            names = [label(f"{t.pollutant(r['pollutant'], r['derived'])}, {t.term(r['vehicle_class'])}") for r in own]
+        if entries := rows.filter(source=source).to_dicts():
+            names = [
+                label(f"{t.pollutant(r['pollutant'], r['derived'])}, {t.term(r['vehicle_class'])}") for r in entries
+            ]
             figure.add_bar(
                 y=names,
-                x=[r["variance_share_pct"] for r in own],
+                x=[r["variance_share_pct"] for r in entries],
                 orientation="h",
                 marker=look.bar(),
                 name=label(t.term(source)),

@@ -1,7 +1,7 @@
 """Measured factors beside the codes', and the baselines that follow."""
 
-from ...analysis.codes import code_named
-from ...analysis.parameters import MeasuredFactor
+from ...analysis.codes.registry import code_named
+from ...analysis.parameters.parameter_set import MeasuredFactor
 from ..blocks import Block, Figure, Section, Table, Text, needs
 from ..language import Language
 from ..style import INK, LOOKS, canvas, label
@@ -29,10 +29,10 @@ def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, Mea
         x=[label(t.term(c)) for c in measured], y=values, error_y=errors, marker=marker, name=label(t.term("measured"))
     )
     for code in dict.fromkeys(r["code"] for r in rows):
-        own = [r for r in rows if r["code"] == code and r["vehicle_class"] in measured]
-        x = [label(t.term(r["vehicle_class"])) for r in own]
+        of_code = [r for r in rows if r["code"] == code and r["vehicle_class"] in measured]
+        x = [label(t.term(r["vehicle_class"])) for r in of_code]
         figure.add_bar(
-            x=x, y=[r["ef_g_per_km"] for r in own], marker=LOOKS[code].bar(), name=label(code_named(code).title)
+            x=x, y=[r["ef_g_per_km"] for r in of_code], marker=LOOKS[code].bar(), name=label(code_named(code).title)
         )
     figure.update_xaxes(type="category")
     caption = t(
@@ -45,7 +45,7 @@ def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, Mea
 def baselines_table(subject: Subject, t: Language) -> list[Block]:
     if not subject.parameters or not subject.parameters.baselines:
         return []
-    derived = {p: any(f.derived for f in own.values()) for p, own in subject.parameters.factors.items()}
+    derived = {p: any(f.derived for f in by_class.values()) for p, by_class in subject.parameters.factors.items()}
     headings = [
         t("Code"),
         t("Basis"),
@@ -102,7 +102,7 @@ def against_codes(subject: Subject, t: Language) -> Section | None:
         )
     codes, body = list(dict.fromkeys(r["code"] for r in rows)), []
     for pollutant, name in dict.fromkeys((r["pollutant"], r["vehicle_class"]) for r in rows):
-        own = factors[pollutant][name]
+        measured = factors[pollutant][name]
         cells = {
             r["code"]: t.number(r["ef_g_per_km"]) + t.doubt(r["evidence"])
             for r in rows
@@ -110,9 +110,9 @@ def against_codes(subject: Subject, t: Language) -> Section | None:
         }
         body.append(
             [
-                t.pollutant(pollutant, own.derived),
+                t.pollutant(pollutant, measured.derived),
                 t.term(name),
-                t.number(own.ef_g_per_km),
+                t.number(measured.ef_g_per_km),
                 *(cells.get(code, "–") for code in codes),
             ]
         )

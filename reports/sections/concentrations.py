@@ -31,17 +31,20 @@ def _figures(subject: Subject, t: Language, summary: pl.DataFrame, intervals: pl
         canvas(t("Hour of the day, h"), _axis(t, summary), 270),
     )
     for row in ranked.sort("station").iter_rows(named=True):
-        own, look = (intervals.filter(station=row["station"], channel=pollutant), style[f"station {row['station']}"])
+        of_station, look = (
+            intervals.filter(station=row["station"], channel=pollutant),
+            style[f"station {row['station']}"],
+        )
         common = {"name": _station(t, row, summary), "visible": True if row["station"] in shown else "legendonly"}
-        xy = series_xy(own["time"], own["value"], subject.analysis.interval_min * 60)
+        xy = series_xy(of_station["time"], of_station["value"], subject.analysis.interval_min * 60)
         series.add_scatter(
             **xy,
             **common,
-            mode="lines" if own.height > 3 else "markers",
-            line=look.line(1.5 if own.height < 500 else 1),
+            mode="lines" if of_station.height > 3 else "markers",
+            line=look.line(1.5 if of_station.height < 500 else 1),
         )
         if row["station"] in shown:
-            hours = own.group_by(hour=pl.col("time").dt.hour()).agg(pl.mean("value")).sort("hour")
+            hours = of_station.group_by(hour=pl.col("time").dt.hour()).agg(pl.mean("value")).sort("hour")
             cycle.add_scatter(
                 x=hours["hour"] + 0.5,
                 y=hours["value"].to_list(),
@@ -111,9 +114,9 @@ def concentrations(subject: Subject, t: Language) -> Section:
     # NOx that we add up or derive repeats the shape of NO.
     logged = {row["channel"] for row in subject.rows("quality")} | {"no2"}
     pairs = [
-        _figures(subject, t, own, intervals)
+        _figures(subject, t, of_pollutant, intervals)
         for p in ORDER
-        if p in logged and (own := summary.filter(pollutant=p)).height
+        if p in logged and (of_pollutant := summary.filter(pollutant=p)).height
     ]
     blocks: list[Block] = [
         *notes_on(subject, t, "concentrations"),

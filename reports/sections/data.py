@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ...analysis.emissions.accounting import REASONS
+from ...analysis.measurements.accounting import REASONS
 from ..blocks import Block, Figure, Section, Table, Text, needs, notes_on
 from ..language import Language
 from ..style import canvas, epoch_ms, label
@@ -33,8 +33,8 @@ def _coverage(subject: Subject, t: Language) -> Figure:
     slots = np.bincount(np.arange(int((x.max() - x.min()) // step_ms) + 1) // per_cell, minlength=cells)
     shown = dict(list(shown.items())[:MAX_COVERAGE_ROWS])
     z = [
-        np.bincount(own["cell"], own["capture_pct"], cells) / slots / own["channel"].n_unique()
-        for own in shown.values()
+        np.bincount(of_series["cell"], of_series["capture_pct"], cells) / slots / of_series["channel"].n_unique()
+        for of_series in shown.values()
     ]
     figure = canvas(t("Local time"), "", 110 + 20 * len(shown), dates=True)
     figure.add_heatmap(

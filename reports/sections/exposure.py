@@ -13,10 +13,14 @@ def _profiles(subject: Subject, t: Language) -> list[Figure]:
         ("cohb_pct", "COHb, %", t("A driver's COHb on the way through.")),
     ):
         figure = canvas(t("Distance from the entrance, m"), axis, 290, from_zero=column == "co_mg_m3")
-        for own, look in zip(by_speed, looks(str(i) for i in range(len(by_speed))).values(), strict=True):
-            name = label(f"{t.number(own['speed_kmh'][0])} {t.unit('km/h')}")
+        for at_speed, look in zip(by_speed, looks(str(i) for i in range(len(by_speed))).values(), strict=True):
+            name = label(f"{t.number(at_speed['speed_kmh'][0])} {t.unit('km/h')}")
             figure.add_scatter(
-                x=own["position_m"].to_numpy(), y=own[column].to_numpy(), mode="lines", line=look.line(), name=name
+                x=at_speed["position_m"].to_numpy(),
+                y=at_speed[column].to_numpy(),
+                mode="lines",
+                line=look.line(),
+                name=name,
             )
         figures.append(Figure(f"limit-{column.partition('_')[0]}", caption, figure))
     return figures

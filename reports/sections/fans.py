@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...analysis.codes import code_named
+from ...analysis.codes.registry import code_named
 from ..blocks import Block, Figure, Section, Table, needs, notes_on
 from ..language import Language
 from ..style import BASES, INK, canvas, label, looks
@@ -19,10 +19,11 @@ PRESSURES = {
 
 def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption: str) -> Figure:
     figure = canvas(t("Code"), axis, 300)
-    for own in design.partition_by("basis"):
-        titles, values = [label(code_named(code).title) for code in own["code"]], own[column].to_list()
+    for of_basis in design.partition_by("basis"):
+        titles, values = [label(code_named(code).title) for code in of_basis["code"]], of_basis[column].to_list()
         texts = [
-            t.number(r[column]) + t.doubt(r["evidence"]) + "!" * bool(r["too_fast"]) for r in own.iter_rows(named=True)
+            t.number(r[column]) + t.doubt(r["evidence"]) + "!" * bool(r["too_fast"])
+            for r in of_basis.iter_rows(named=True)
         ]
         figure.add_bar(
             x=titles,
@@ -30,8 +31,8 @@ def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption
             text=texts,
             textposition="outside",
             cliponaxis=False,
-            marker=BASES[own["basis"][0]].bar(),
-            name=label(t.term(own["basis"][0])),
+            marker=BASES[of_basis["basis"][0]].bar(),
+            name=label(t.term(of_basis["basis"][0])),
         )
     figure.update_xaxes(type="category")
     if design["too_fast"].any():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ...analysis.codes import code_named
+from ...analysis.codes.registry import code_named
 from ...analysis.vehicles import FLEET
 from ..blocks import Block, Section, Text
 from ..language import Language
@@ -21,13 +21,13 @@ def _limits(subject: Subject, t: Language) -> Iterator[str]:
         return
     judged = subject.tables["concentrations"].drop_nulls(["limit", "peak"])
     peaks = [
-        own.row(0, named=True)
-        for own in judged.sort("peak", descending=True, maintain_order=True).partition_by("pollutant")
+        of_pollutant.row(0, named=True)
+        for of_pollutant in judged.sort("peak", descending=True, maintain_order=True).partition_by("pollutant")
     ]
     within = []
     for top in peaks:
-        name, own = t.pollutant(top["pollutant"], top["derived"]), judged.filter(pollutant=top["pollutant"])
-        if (above := own.filter(pl.col("hours_above_limit") > 0)).height:
+        name, of_pollutant = t.pollutant(top["pollutant"], top["derived"]), judged.filter(pollutant=top["pollutant"])
+        if (above := of_pollutant.filter(pl.col("hours_above_limit") > 0)).height:
             hours = [
                 t("{hours} h at {station}", hours=r["hours_above_limit"], station=r["station"])
                 for r in above.iter_rows(named=True)
@@ -53,20 +53,20 @@ def _limits(subject: Subject, t: Language) -> Iterator[str]:
 def _factors(subject: Subject, t: Language) -> Iterator[str]:
     factors, parts, has_intervals = subject.parameters.factors if subject.parameters else {}, [], False
     for pollutant in (p for p in HEADLINE_POLLUTANTS if factors.get(p)):
-        own = {name: f for name, f in factors[pollutant].items() if name != FLEET} or factors[pollutant]
+        by_class = {name: f for name, f in factors[pollutant].items() if name != FLEET} or factors[pollutant]
         values = [
             f"{t.term(name)} {t.number(f.ef_g_per_km)}"
             + ("" if f.ci_low is None and f.total_low is None else f" ({interval(t, f.bound('low'), f.bound('high'))})")
-            for name, f in own.items()
+            for name, f in by_class.items()
         ]
         parts.append(
             t(
                 "{name}: {values}.",
-                name=t.pollutant(pollutant, any(f.derived for f in own.values())),
+                name=t.pollutant(pollutant, any(f.derived for f in by_class.values())),
                 values=t.listed(values, strong=True),
             )
         )
-        has_intervals |= any(f.ci_low is not None or f.total_low is not None for f in own.values())
+        has_intervals |= any(f.ci_low is not None or f.total_low is not None for f in by_class.values())
     if parts:
         yield (
             t("Emission factors in g/km, with total 95% intervals.")
@@ -102,17 +102,19 @@ def _distances(subject: Subject, t: Language) -> Iterator[str]:
 
 
 def _air(subject: Subject, t: Language) -> Iterator[str]:
-    for own in subject.rows("required_air", design_value=True, basis="code"):
-        key = {"code": own["code"], "year": own["year"], "design_value": True}
-        values = {"code": code_named(own["code"]).title, "year": own["year"], "air": own["air_m3_s"]}
+    for on_code in subject.rows("required_air", design_value=True, basis="code"):
+        key = {"code": on_code["code"], "year": on_code["year"], "design_value": True}
+        values = {"code": code_named(on_code["code"]).title, "year": on_code["year"], "air": on_code["air_m3_s"]}
         sentence = t(
             "{code} requires {air} m³/s in {year}, governed by {criterion}.",
-            criterion=t.term(own["criterion"]) + t.doubt(own["evidence"]),
+            criterion=t.term(on_code["criterion"]) + t.doubt(on_code["evidence"]),
             **values,
         )
         for measured in subject.rows("required_air", basis="measured", **key):
             criterion = criterion_name(subject, t, measured["criterion"], "measured") + t.doubt(measured["evidence"])
-            change = f"{100 * (measured['air_m3_s'] / own['air_m3_s'] - 1):+.0f}".replace("-", "−").replace("+0", "0")
+            change = f"{100 * (measured['air_m3_s'] / on_code['air_m3_s'] - 1):+.0f}".replace("-", "−").replace(
+                "+0", "0"
+            )
             sentence += t.space + t(
                 "On the measured factors it is {air} m³/s ({change}%), governed by {criterion}.",
                 air=measured["air_m3_s"],

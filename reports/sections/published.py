@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...analysis.emissions.comparing import published_factors
+from ...analysis.parameters.published import published_factors
 from ..blocks import Block, Figure, Table
 from ..language import Language
 from ..style import ALARM, GREY, canvas, label
@@ -11,11 +11,11 @@ from ..style import ALARM, GREY, canvas, label
 Point = tuple[str, int, str, float]
 
 
-def among_published(t: Language, own: list[Point], simulated: bool) -> list[Block]:
+def among_published(t: Language, our_points: list[Point], simulated: bool) -> list[Block]:
     studies, blocks = published_factors(), list[Block]()
     fleets = studies.filter(vehicle_class="fleet")
     for pollutant in ("co", "nox", "pm25", "pm10"):
-        if not (points := [p for p in own if p[2] == pollutant and p[3] > 0]):
+        if not (points := [p for p in our_points if p[2] == pollutant and p[3] > 0]):
             continue
         rows, figure = (
             fleets.filter(pollutant=pollutant),

@@ -21,17 +21,17 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
     name, pooled = t.pollutant(pollutant, rows["derived"].any()), subject.rows("pooled_factors", pollutant=pollutant)
     figure = canvas(f"{name}, {t.unit('g/km')}", "", 150 + 42 * (rows["name"].n_unique() + 1))
     for vehicle_class, look in looks(rows["vehicle_class"]).items():
-        own = rows.filter(vehicle_class=vehicle_class).to_dicts()
-        names = [*(label(_set_name(t, r)) for r in own), label(t("pooled"))]
-        own += [r for r in pooled if r["vehicle_class"] == vehicle_class]
+        of_class = rows.filter(vehicle_class=vehicle_class).to_dicts()
+        names = [*(label(_set_name(t, r)) for r in of_class), label(t("pooled"))]
+        of_class += [r for r in pooled if r["vehicle_class"] == vehicle_class]
         errors = {
-            "array": [(r["ci_high"] or r["ef_g_per_km"]) - r["ef_g_per_km"] for r in own],
+            "array": [(r["ci_high"] or r["ef_g_per_km"]) - r["ef_g_per_km"] for r in of_class],
             "color": look.colour,
             "thickness": 1.2,
         }
         figure.add_scatter(
             y=names,
-            x=[r["ef_g_per_km"] for r in own],
+            x=[r["ef_g_per_km"] for r in of_class],
             error_x=errors,
             mode="markers",
             marker=look.marker(9),

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...analysis.codes import code_named
+from ...analysis.codes.registry import code_named
 from ..blocks import Block, Figure, Section, Table, notes_on
 from ..language import Language
 from ..style import canvas, label, level_line, looks
@@ -16,12 +16,12 @@ def _along(t: Language, rows: pl.DataFrame, x: pl.Expr, y: str, axis: str, name:
         canvas(t("Distance from the entrance, m"), axis, 300),
         rows.drop_nulls(y).partition_by("speed_kmh"),
     )
-    for own, look in zip(by_speed, looks(str(i) for i in range(len(by_speed))).values(), strict=True):
-        speed = f"{t.number(own['speed_kmh'][0])} {t.unit('km/h')}"
+    for at_speed, look in zip(by_speed, looks(str(i) for i in range(len(by_speed))).values(), strict=True):
+        speed = f"{t.number(at_speed['speed_kmh'][0])} {t.unit('km/h')}"
         figure.add_scatter(
-            x=own.select(x).to_series().to_numpy(),
-            y=own[y].to_numpy(),
-            mode="lines" if own.height > 1 else "markers",
+            x=at_speed.select(x).to_series().to_numpy(),
+            y=at_speed[y].to_numpy(),
+            mode="lines" if at_speed.height > 1 else "markers",
             line=look.line(),
             name=label(speed),
         )
@@ -47,8 +47,8 @@ def _figures(subject: Subject, t: Language) -> list[Figure]:
             t("Flow in each shaft; negative where it draws fresh air in."),
         ),
     ]
-    for own in profile.filter(pl.col("basis") != "substituted").partition_by("code", "basis"):
-        code, basis = own["code"][0], own["basis"][0]
+    for of_basis in profile.filter(pl.col("basis") != "substituted").partition_by("code", "basis"):
+        code, basis = of_basis["code"][0], of_basis["basis"][0]
         caption = t(
             "The worst pollutant along the tunnel, with its emission spread evenly: {code}, {basis} basis.",
             code=code_named(code).title,
@@ -57,7 +57,7 @@ def _figures(subject: Subject, t: Language) -> list[Figure]:
         figures.append(
             _along(
                 t,
-                own,
+                of_basis,
                 pl.col("position_m"),
                 "share_of_limit_pct",
                 t("Share of the limit, %"),
@@ -66,7 +66,7 @@ def _figures(subject: Subject, t: Language) -> list[Figure]:
             )
         )
         level_line(figures[-1].figure, 100, t("limit"))
-        figures[-1].figure.update_yaxes(range=[0, min(500, 1.1 * max(100, *own["share_of_limit_pct"]))])
+        figures[-1].figure.update_yaxes(range=[0, min(500, 1.1 * max(100, *of_basis["share_of_limit_pct"]))])
     return figures
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...analysis.codes import code_named
+from ...analysis.codes.registry import code_named
 from ..blocks import Block, Section, Table, Text
 from ..language import Language
 from ..subject import Subject

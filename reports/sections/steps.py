@@ -4,7 +4,7 @@ from textwrap import wrap
 
 import polars as pl
 
-from ...analysis.codes import code_named
+from ...analysis.codes.registry import code_named
 from ..blocks import Block, Figure, Table
 from ..language import Language
 from ..style import INK, LOOKS, canvas, label

@@ -23,10 +23,10 @@ def _flows(subject: Subject, t: Language) -> list[Figure]:
         canvas(t("Hour of the day, h"), t("Traffic, veh/h"), 290),
     )
     for group, look in looks([*named, *FUELS]).items():
-        if (own := flows.filter(group=group)).height:
-            xy = series_xy(own["time"], own["flow_veh_h"], subject.analysis.interval_min * 60)
+        if (of_group := flows.filter(group=group)).height:
+            xy = series_xy(of_group["time"], of_group["flow_veh_h"], subject.analysis.interval_min * 60)
             series.add_scatter(**xy, name=label(t.term(group)), mode="lines", line=look.line())
-            hours = own.group_by(hour=pl.col("time").dt.hour()).agg(pl.mean("flow_veh_h")).sort("hour")
+            hours = of_group.group_by(hour=pl.col("time").dt.hour()).agg(pl.mean("flow_veh_h")).sort("hour")
             cycle.add_bar(
                 x=hours["hour"] + 0.5, y=hours["flow_veh_h"].to_list(), name=label(t.term(group)), marker=look.bar()
             )
@@ -43,9 +43,9 @@ def _air_speed(subject: Subject, t: Language, speeds: pl.DataFrame) -> Figure:
         sorted(set(speeds["station"]))[:12],
     )
     for i, (station, look) in enumerate(zip(stations, looks(f"station {s}" for s in stations).values(), strict=True)):
-        own = speeds.filter(station=station)
-        xy = series_xy(own["time"], own["value"], subject.analysis.interval_min * 60)
-        line = look.line(1.5 if own.height < 500 else 1) | ({"color": "#1a1a1a"} if len(stations) == 1 else {})
+        of_station = speeds.filter(station=station)
+        xy = series_xy(of_station["time"], of_station["value"], subject.analysis.interval_min * 60)
+        line = look.line(1.5 if of_station.height < 500 else 1) | ({"color": "#1a1a1a"} if len(stations) == 1 else {})
         figure.add_scatter(**xy, name=label(station), mode="lines", line=line, visible=True if i < 3 else "legendonly")
     return Figure("air-speed", t("Air speed along the tunnel; positive is towards the exit."), figure, wide=True)
 

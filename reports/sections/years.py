@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...analysis.codes import code_named
+from ...analysis.codes.registry import code_named
 from ...analysis.vehicles import FLEET
 from ..blocks import Block, Figure, Section, Table, needs
 from ..language import Language
@@ -19,11 +19,11 @@ def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
     pollutant, name = rows["pollutant"][0], rows["vehicle_class"][0]
     derived = bool(subject.parameters and subject.parameters.factors[pollutant][name].derived)
     figure = canvas(t("Year"), f"{t.term(pollutant)}, {t.unit('g/km')}", 380, from_zero=False)
-    for own in rows.filter(line="code").partition_by("code"):
-        code = own["code"][0]
+    for of_line in rows.filter(line="code").partition_by("code"):
+        code = of_line["code"][0]
         figure.add_scatter(
-            x=own["year"].to_list(),
-            y=own["ef_g_per_km"].to_list(),
+            x=of_line["year"].to_list(),
+            y=of_line["ef_g_per_km"].to_list(),
             mode="lines",
             line=LOOKS[code].line(2),
             name=label(code_named(code).title),
@@ -34,11 +34,11 @@ def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
         "measured_past_rate": ("dot", t("measured, at the past rate")),
     }
     for line, (dash, wording) in lines.items():
-        if (own := rows.filter(code=reference, line=line)).height:
-            marker = {"size": [8] + [0] * (own.height - 1), "color": INK, "opacity": 1}
+        if (of_line := rows.filter(code=reference, line=line)).height:
+            marker = {"size": [8] + [0] * (of_line.height - 1), "color": INK, "opacity": 1}
             figure.add_scatter(
-                x=own["year"].to_list(),
-                y=own["ef_g_per_km"].to_list(),
+                x=of_line["year"].to_list(),
+                y=of_line["ef_g_per_km"].to_list(),
                 mode="lines+markers",
                 marker=marker,
                 line={"color": INK, "dash": dash, "width": 1.5},
@@ -59,12 +59,12 @@ def _monthly(t: Language, rows: pl.DataFrame) -> Figure:
     name = t.pollutant(rows["pollutant"][0], rows["derived"][0])
     figure = canvas(t("Month"), f"{name}, {t.unit('g/km')}", 300)
     for vehicle_class, look in looks(rows["vehicle_class"]).items():
-        own = rows.filter(vehicle_class=vehicle_class)
-        above, below = own["ci_high"] - own["ef_g_per_km"], own["ef_g_per_km"] - own["ci_low"]
+        of_class = rows.filter(vehicle_class=vehicle_class)
+        above, below = of_class["ci_high"] - of_class["ef_g_per_km"], of_class["ef_g_per_km"] - of_class["ci_low"]
         errors = {"array": above.to_list(), "arrayminus": below.to_list(), "thickness": 1}
         figure.add_scatter(
-            x=own["month"].to_list(),
-            y=own["ef_g_per_km"].to_list(),
+            x=of_class["month"].to_list(),
+            y=of_class["ef_g_per_km"].to_list(),
             error_y=errors,
             mode="lines+markers",
             line=look.line(),

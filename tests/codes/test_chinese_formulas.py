@@ -5,14 +5,14 @@ import re
 import pytest
 from support import EXAMPLES, SHARED, needs_shared
 
+from tunnelef.analysis.codes.baselines import updated_baselines
+from tunnelef.analysis.codes.design import Design
 from tunnelef.analysis.codes.lookup import built_in
 from tunnelef.analysis.codes.required_air import evaluate_design
-from tunnelef.analysis.codes.updating import updated_baselines
-from tunnelef.analysis.design import Design
 from tunnelef.analysis.errors import InputError
-from tunnelef.analysis.parameters import Parameters
+from tunnelef.analysis.parameters.parameter_set import Parameters
 from tunnelef.analysis.tunnel import Tunnel
-from tunnelef.ingest.campaign import load_parameters
+from tunnelef.ingest.campaign.campaign_file import load_parameters
 
 # At 273 K and 101.325 kPa, formula 3.4.3 needs no correction.
 TUNNEL = {"length_m": 2000, "area_m2": 60, "gradient_pct": 0, "altitude_m": 0, "temperature_c": -0.15}

@@ -2,9 +2,9 @@
 
 import pytest
 
+from tunnelef.analysis.codes.design import Design
 from tunnelef.analysis.codes.required_air import evaluate_design
-from tunnelef.analysis.design import Design
-from tunnelef.analysis.parameters import Parameters
+from tunnelef.analysis.parameters.parameter_set import Parameters
 from tunnelef.analysis.tunnel import Tunnel
 
 TUNNEL = Tunnel(length_m=1000.0, area_m2=60.0, gradient_pct=1.0, altitude_m=100.0, temperature_c=20.0, lanes=2)

@@ -10,7 +10,7 @@ from support import EXAMPLES, ROOT, SHARED, edit, needs_shared, notes_of
 
 import tunnelef.pipelines as tunnelef
 from tunnelef.analysis.codes.lookup import built_in
-from tunnelef.ingest.campaign import load_campaign
+from tunnelef.ingest.campaign.campaign_file import load_campaign
 
 TABLES = built_in("sp298-2017")
 
@@ -87,9 +87,9 @@ def test_the_script_still_gives_the_tables_that_we_ship(tmp_path):
     made = list(tmp_path.glob("*.csv"))
     assert len(made) == 5
     for path in made:
-        assert path.read_text(encoding="utf-8") == (ROOT / "analysis/codes/tables/sp298-2017" / path.name).read_text(
-            encoding="utf-8"
-        )
+        assert path.read_text(encoding="utf-8") == (
+            ROOT / "analysis/codes/sp298/tables/sp298-2017" / path.name
+        ).read_text(encoding="utf-8")
 
 
 @needs_shared

@@ -14,8 +14,8 @@ from field_tunnel import simulate_world, true_factors_g_km
 from support import SHARED, needs_shared, notes_of
 
 import tunnelef.pipelines as tunnelef
-from tunnelef.analysis.emissions.settings import Analysis, Uncertainty
-from tunnelef.analysis.emissions.site import Site
+from tunnelef.analysis.campaign_settings import Analysis, Uncertainty
+from tunnelef.analysis.site import Site
 from tunnelef.analysis.tunnel import Tunnel
 
 SEED = 5

@@ -6,8 +6,10 @@ from scipy import sparse
 from statsmodels.regression.linear_model import GLSAR, OLS, yule_walker
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
-from tunnelef.analysis.factors.autoregression import MAX_ORDER, whitening_matrix
-from tunnelef.analysis.factors.instrumented import Drift, InstrumentedFit
+from tunnelef.analysis.factors.class_factors import ClassFactor
+from tunnelef.analysis.factors.statistics.autoregression import MAX_ORDER, whitening_matrix
+from tunnelef.analysis.factors.statistics.instrumented import Drift, InstrumentedFit
+from tunnelef.analysis.factors.statistics.regression import collinearity
 
 ROWS = 400
 UNWEIGHTED = sparse.eye_array(ROWS, format="csr")
@@ -64,3 +66,9 @@ def test_the_non_negative_fit_drops_the_negative_class(noisy):
     y, x, _ = noisy
     fit = InstrumentedFit(x, x, UNWEIGHTED)
     assert fit.non_negative(fit.coefficients(y), 2) == pytest.approx([OLS(y, x[:, 0]).fit().params[0], 0])
+
+
+def test_variance_inflation_is_statsmodels_uncentred_one(noisy):
+    _, x, _ = noisy
+    ours = collinearity([ClassFactor("a", "ok"), ClassFactor("b", "ok")], x)
+    assert ours[0].vif == pytest.approx(1 / (1 - OLS(x[:, 0], x[:, 1]).fit().rsquared))

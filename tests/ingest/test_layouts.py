@@ -11,7 +11,7 @@ import xlwt
 from support import SHARED, needs_shared, read_csv, stamps
 
 import tunnelef.pipelines as tunnelef
-from tunnelef.ingest import limits
+from tunnelef.ingest import size_limits
 from tunnelef.ingest.layout import text as text_files
 
 TIMES = stamps(4, 60, datetime(2023, 6, 18, 23, 58))
@@ -223,7 +223,7 @@ def test_damaged_rows_are_set_aside_not_misread(tmp_path):
         ("time,CO\n", "holds no readings"),
         (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "damaged gzip"),
         (b"PK\x03\x04 not a workbook", "cannot be read as a workbook"),
-        ("x" * (limits.MAX_LINE_BYTES + 9), "line longer than the limit"),
+        ("x" * (size_limits.MAX_LINE_BYTES + 9), "line longer than the limit"),
         ("time" + ",x" * 5000, "limit of 2000 columns"),
         (gzip.compress(PLAIN.encode() + b"\n" * 40_000_000, mtime=0), "unpacks to more than the limit"),
     ],
@@ -236,7 +236,7 @@ def test_what_cannot_be_settled_is_refused_with_its_remedy(tmp_path, content, sa
 
 
 def test_a_workbook_too_large_to_unpack_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(size_limits, "MAX_WORKBOOK_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "log.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sheet.xml", " " * 5000)
     with pytest.raises(tunnelef.InputError, match="past the limit"):

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from support import stamps
 
 import tunnelef.pipelines as tunnelef
+from tunnelef.ingest.campaign.file_settings import Log
 from tunnelef.ingest.layout import text as text_files
 from tunnelef.ingest.readings import FileReader
-from tunnelef.ingest.settings import Log
 
 
 def read(folder, content, zone="UTC", unit="ppm", **settings):

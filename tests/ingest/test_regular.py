@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from support import stamps
 
 from tunnelef.analysis.errors import InputError
+from tunnelef.ingest.campaign.file_settings import Log
 from tunnelef.ingest.layout import text
 from tunnelef.ingest.layout.regular import Regular
 from tunnelef.ingest.readings import FileReader
-from tunnelef.ingest.settings import Log
 
 LOG = Log(files="*", station="A", missing=[77], channels={"co": {"column": "CO", "unit": "ppm"}})
 CELLS = ["", "NaN", "inf", "-999", "77", "ERR", "<0.1", " 2.5", "1e2", "+3", "0x10", '"4"', '"4', "1,2", "1_0", "٣"]

@@ -10,10 +10,10 @@ import pytest
 from support import CAMPAIGN, command, edit, read_csv, stamps, steady_campaign, write_csv
 
 import tunnelef.pipelines as tunnelef
-from tunnelef.pipelines import loading
+from tunnelef.ingest import reading_index
+from tunnelef.pipelines.dagster.resources import Workspace
 from tunnelef.pipelines.definitions import definitions
-from tunnelef.pipelines.job import Job
-from tunnelef.pipelines.resources import Workspace
+from tunnelef.pipelines.runs.campaign_job import Job
 
 
 def next_day(campaign):
@@ -25,8 +25,8 @@ def next_day(campaign):
 def test_only_a_new_file_is_read_and_the_results_equal_a_fresh_run(campaign, tmp_path, monkeypatch):
     tunnelef.run(campaign)
     next_day(campaign)
-    fresh, read, reader = tunnelef.run(campaign, out=tmp_path / "fresh"), [], loading.FileReader
-    monkeypatch.setattr(loading, "FileReader", lambda path, *rest: read.append(path.name) or reader(path, *rest))
+    fresh, read, reader = tunnelef.run(campaign, out=tmp_path / "fresh"), [], reading_index.FileReader
+    monkeypatch.setattr(reading_index, "FileReader", lambda path, *rest: read.append(path.name) or reader(path, *rest))
     again = tunnelef.run(campaign)
     assert read == ["A2.csv"]
     assert [name for name, frame in fresh.tables.items() if not frame.equals(again.tables[name])] == []

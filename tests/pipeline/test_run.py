@@ -17,8 +17,8 @@ from support import (
 )
 
 import tunnelef.pipelines as tunnelef
+from tunnelef.pipelines.dagster.resources import Workspace
 from tunnelef.pipelines.definitions import JOB, definitions
-from tunnelef.pipelines.resources import Workspace
 from tunnelef.warehouse.schemas import TABLES
 
 PROMISED_COLUMNS = {

@@ -8,12 +8,12 @@ from support import EXAMPLES, notes_of
 
 import tunnelef.pipelines as tunnelef
 from tunnelef.analysis.tunnel import Tunnel
-from tunnelef.analysis.ventilation.junctions import Junction
 from tunnelef.analysis.ventilation.settings import Fan, Longitudinal, Shafts
-from tunnelef.analysis.ventilation.shaft_buoyancy import buoyant_flow_m3_s
-from tunnelef.analysis.ventilation.shaft_layout import layout_rules
-from tunnelef.analysis.ventilation.shaft_network import Network
-from tunnelef.analysis.ventilation.shafts import build_network
+from tunnelef.analysis.ventilation.shafts.building import build_network
+from tunnelef.analysis.ventilation.shafts.buoyancy import buoyant_flow_m3_s
+from tunnelef.analysis.ventilation.shafts.junctions import Junction
+from tunnelef.analysis.ventilation.shafts.layout import layout_rules
+from tunnelef.analysis.ventilation.shafts.network import Network
 
 TUNNEL = Tunnel(length_m=3000, area_m2=72, perimeter_m=36, width_m=12, altitude_m=0, temperature_c=20)
 FAN = Fan(diameter_m=1.0, jet_speed_m_s=30)
@@ -113,4 +113,4 @@ def test_buoyancy_against_its_small_warming_limit():
 )
 def test_layout_rules(shafts, failed):
     rules = layout_rules(TUNNEL, Shafts(**{"area_m2": 16, "height_m": 4} | shafts))
-    assert {rule["clause"] for rule in rules if not rule["passed"]} == failed
+    assert {rule.clause for rule in rules if not rule.passed} == failed

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import fftconvolve
 
-from ..series import moving_mean
+from ..inputs.series import moving_mean
 from .tracing import Parcels
 
 MAX_SHIFT_MIN = 129

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..series import blurred, running_total, total_at
+from ..inputs.series import blurred, running_total, total_at
 
 MAX_TRAVEL_MIN = 120.0
 # How far single vehicles stray from the mean speed. It blurs their passage far from the counter.

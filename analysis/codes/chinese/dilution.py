@@ -1,0 +1,92 @@
+"""Required air under the Chinese codes: JTJ 026.1-1999, 3.4."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+from ...gases import MOLAR_MASS_G_MOL, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K
+from ...tunnel import Section, Tunnel, clip_profile
+from ..demands import PER_SECOND, Term, total
+from ..evidence import Factor, given
+from ..road import Emission, Road, floor_terms, hourly_flows, with_factors
+from .edition import CO_DENSITY, EXTINCTION, Edition
+
+CODE_STANDARD_TEMPERATURE_K = 273.0  # 3.4.3
+PER_MILLION = given("ppm_per_unit", 1e6, "parts per million")
+# Each gas at 0 C and 101.325 kPa; NO2 scales from the code's CO by molar mass.
+NO2_DENSITY_G_M3 = CO_DENSITY.value * MOLAR_MASS_G_MOL["no2"] / MOLAR_MASS_G_MOL["co"]
+NORMAL_DENSITY = {"co": CO_DENSITY, "no2": given("no2_density_g_m3", NO2_DENSITY_G_M3, "CO's, by molar mass")}
+
+
+def expansion(temperature_c: float, pressure_kpa: float) -> Factor:
+    """(p0 / p) (T / T0): a gas's volume at the site over its volume at the standard state (3.4.3).
+
+    >>> round(expansion(24.8, 88.61).value, 3)  # Wuchiba: 101.325 / 88.61 * 297.95 / 273
+    1.248
+    """
+    value = STANDARD_PRESSURE_KPA / pressure_kpa * (temperature_c + ZERO_CELSIUS_K) / CODE_STANDARD_TEMPERATURE_K
+    return given("p0_T_over_p_T0", value, "JTJ 026.1-1999 3.4.3")
+
+
+@dataclass(frozen=True)
+class Dilution:
+    """A tunnel and its traffic under one edition. Emissions are in g/km."""
+
+    edition: Edition
+    tunnel: Tunnel
+    flow_veh_h: dict[str, float]
+
+    @cached_property
+    def road(self) -> Road:
+        """In two-way traffic, 60% take the longer uphill way (3.4.1-3)."""
+        return Road.of(self.tunnel, self.edition.constant("uphill_share"))
+
+    def _to_air(self, criterion: str, limit: Factor) -> list[Factor]:
+        """From g/h to m3/s. Smoke: Q = Q_VI / K (3.4.5). A gas: Q = Q_gas / limit * (p0 / p) (T / T0) * 1e6 (3.4.3)."""
+        if criterion == "visibility":
+            return [PER_SECOND, EXTINCTION, limit.divisor]
+        at_site = expansion(self.tunnel.need("temperature_c"), self.tunnel.need("pressure_kpa"))
+        return [PER_SECOND, NORMAL_DENSITY[criterion].divisor, at_site, PER_MILLION, limit.divisor]
+
+    def moving(
+        self,
+        criterion: str,
+        parts: list[Emission],
+        speed_kmh: float,
+        limit: Factor,
+        stretch: list[Section] | None = None,
+    ) -> list[Term]:
+        """The air that keeps the emission of the tunnel, or of a stretch of it, at the limit."""
+        return self.road.terms(parts, hourly_flows(self.flow_veh_h), speed_kmh, self._to_air(criterion, limit), stretch)
+
+    def jam(self, criterion: str, parts: list[Emission], jam_limit: Factor, rest_limit: Factor) -> list[Term]:
+        """The jammed stretch at its own limit (3.3.2-2) plus the moving rest, with the jam at its worst place."""
+        profile, length_m, constant = self.road.profile, self.tunnel.need("length_m"), self.edition.constant
+        jam_length, jam_speed, rest_speed = (
+            constant("jam_length_m"),
+            constant("jam_speed_kmh"),
+            constant("jam_rest_speed_kmh"),
+        )
+        jam_m = min(jam_length.value, length_m)
+        idling = [constant("jam_co_factor")] if criterion == "co" else []
+        in_jam = [with_factors(part, *idling, jam_length.recorded, jam_speed.recorded) for part in parts]
+        in_rest = [with_factors(part, rest_speed.recorded) for part in parts]
+
+        def starting_at(start_m: float) -> list[Term]:
+            jammed = clip_profile(profile, start_m, start_m + jam_m)
+            rest = clip_profile(profile, 0, start_m) + clip_profile(profile, start_m + jam_m, length_m)
+            jam_terms = self.moving(criterion, in_jam, jam_speed.value, jam_limit, jammed)
+            return jam_terms + self.moving(criterion, in_rest, rest_speed.value, rest_limit, rest)
+
+        # The demand is piecewise linear in the jam's position, so it peaks with an end on a section's edge.
+        edges_m = [0.0, *accumulate(section.length_m for section in profile)]
+        starts_m = {min(max(edge_m - back_m, 0.0), length_m - jam_m) for edge_m in edges_m for back_m in (0.0, jam_m)}
+        return max(map(starting_at, sorted(starts_m)), key=total)
+
+    def floors(self, is_longitudinal: bool) -> dict[str, list[Term]]:
+        """The air that is needed whatever the vehicles emit (3.4.6)."""
+        constant = self.edition.constant
+        is_extra_long = self.tunnel.need("length_m") > constant("extra_long_m").value
+        changes_per_h = constant("air_changes_per_h", "extra_long_air_changes_per_h" if is_extra_long else "")
+        has_min_speed = is_longitudinal or self.edition.settings.min_air_speed_m_s is not None
+        return floor_terms(self.tunnel, changes_per_h, constant("min_air_speed_m_s") if has_min_speed else None)

@@ -1,0 +1,1 @@
+"""CO limits from the COHb in a driver's blood."""

@@ -1,0 +1,1 @@
+"""Codes that are known only from a few published points."""

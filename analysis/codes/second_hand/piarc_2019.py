@@ -1,0 +1,8 @@
+"""The World Road Association's 2019 report on vehicle emissions and air demand. Its text is not held."""
+
+from .point_code import PointCode
+
+
+class Piarc2019(PointCode):
+    name = "piarc-2019"
+    title = "PIARC 2019"

@@ -1,0 +1,1 @@
+"""SP 298.1325800.2017, whose method serves any code with speed-by-gradient tables."""

@@ -1,1 +1,0 @@
-"""From readings to emission factors and design parameters."""

@@ -1,0 +1,110 @@
+"""Emission factors in congestion: what the air took up around the jams, less what the free-flowing vehicles gave."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...vehicles import FLEET
+from ..class_factors import ClassFactor, no_factors, status_of
+from ..inputs.congestion import Congestion
+from ..statistics.estimates import CONVINCING, Estimate, ratio_of_sums
+from .fit import count_weighted_shares, fit_balance
+from .rises import Rises
+from .terms import Scale, Zero
+
+TOO_SHORT = "congestion did not last long enough"
+MIN_CONGESTED_MIN = 120
+MIN_GROUPS = 3
+# A row counts as wholly congested past this share of its vehicles.
+WHOLLY = 0.9
+
+
+def _period_min(rises: Rises) -> tuple[np.ndarray, np.ndarray]:
+    """From when each row's first air set out until its last arrived."""
+    return rises.minute - rises.travel_min, rises.minute + rises.block_min
+
+
+def split_by_congestion(rises: Rises, congestion: Congestion | None, smoothing_min: float) -> tuple[Rises, Rises]:
+    """The rises in free flow, and those that congestion may have touched."""
+    touched = np.zeros(len(rises), bool)
+    if congestion:
+        start_min, end_min = _period_min(rises)
+        touched = congestion.touches(start_min - smoothing_min / 2, end_min + smoothing_min / 2)
+    return rises.where(~touched), rises.where(touched)
+
+
+def _groups(rises: Rises) -> np.ndarray:
+    """The jams; or the hours, where there were too few."""
+    jams = np.cumsum(np.diff(rises.minute, prepend=0) > max(60, rises.block_min))
+    return jams if jams[-1] >= MIN_GROUPS else rises.minute // 60
+
+
+def _in_proportion(free: ClassFactor, ratio: Estimate, share_due_to_b: float) -> ClassFactor:
+    """The free-flow factor times the ratio, with their errors in quadrature."""
+    assert free.ef_g_per_km is not None and free.ci_low is not None and free.ci_high is not None
+    value = (free.ef_nonnegative_g_per_km or 0.0) * ratio.value
+    from_ratio = free.ef_g_per_km * ratio.half_width()
+    return ClassFactor(
+        vehicle_class=free.vehicle_class,
+        status=status_of(value),
+        ef_g_per_km=value,
+        ci_low=value - float(np.hypot(from_ratio, (free.ef_g_per_km - free.ci_low) * ratio.value)),
+        ci_high=value + float(np.hypot(from_ratio, (free.ci_high - free.ef_g_per_km) * ratio.value)),
+        ef_nonnegative_g_per_km=max(value, 0.0),
+        due_to_b_g_per_km=value * share_due_to_b,
+    )
+
+
+def _own_split(wholly_congested: Rises, in_proportion: list[ClassFactor]) -> list[ClassFactor] | None:
+    """The classes as the congested hours alone give them, if those show that the proportions changed."""
+    fit = fit_balance(wholly_congested.in_blocks(60), Scale.HOURS, Zero.NONE, 60)
+    if fit is None or len(fit.estimates) == 1 or min(estimate.value for estimate in fit.estimates.values()) < 0:
+        return None
+    for factor in in_proportion:
+        estimate = fit.estimates[factor.vehicle_class]
+        if abs(estimate.value - (factor.ef_g_per_km or 0.0)) > estimate.half_width(CONVINCING):
+            return fit.factors[1:]
+    return None
+
+
+def congested_factors(
+    rises: Rises, congestion: Congestion, free_flow: list[ClassFactor], offset_mg_m3: float
+) -> list[ClassFactor]:
+    """The fleet's factor by a balance of mass over the rises that congestion touched.
+
+    A few hours seldom separate the classes. Unless they do, the classes keep their free-flow proportions.
+    """
+    congested_share = congestion.share(*_period_min(rises))
+    if congested_share.sum() * rises.block_min < MIN_CONGESTED_MIN or len(np.unique(_groups(rises))) < MIN_GROUPS:
+        return no_factors(rises.classes, TOO_SHORT)
+    rises = replace(rises, due_to_b_mg_m3=rises.due_to_b_mg_m3 - rises.direction * offset_mg_m3)
+    fleet, *classes = free_flow
+    classes = [factor for factor in classes if factor.ef_g_per_km is not None]
+    exposure = rises.class_exposure_per_m2 if classes else rises.fleet_exposure_per_m2[:, None]
+    free_g_per_km = np.array([factor.ef_nonnegative_g_per_km for factor in classes or [fleet]])
+
+    air = 1 / rises.travel_min
+    from_free_flow_mg_m3 = (1 - congested_share) * (exposure @ free_g_per_km)
+    congested_traffic = air * congested_share * rises.fleet_exposure_per_m2
+    in_congestion = ratio_of_sums(air * (rises.rise_mg_m3 - from_free_flow_mg_m3), congested_traffic, _groups(rises))
+    if not np.isfinite(in_congestion.std_error):
+        return no_factors(rises.classes, TOO_SHORT)
+    share_due_to_b = float(air @ rises.due_to_b_mg_m3 / (air @ rises.rise_mg_m3 or 1.0))
+    factors = [
+        ClassFactor(
+            vehicle_class=FLEET,
+            status=status_of(in_congestion.value),
+            ef_g_per_km=in_congestion.value,
+            ci_low=in_congestion.low,
+            ci_high=in_congestion.high,
+            ef_nonnegative_g_per_km=max(in_congestion.value, 0.0),
+            due_to_b_g_per_km=in_congestion.value * share_due_to_b,
+        )
+    ]
+
+    shares = count_weighted_shares(exposure * (air * congested_share)[:, None], congested_traffic)
+    if not classes or shares @ free_g_per_km <= 0:
+        return factors
+    ratio = in_congestion.times(1 / float(shares @ free_g_per_km))
+    by_class = [_in_proportion(free, ratio, share_due_to_b) for free in classes]
+    return factors + (_own_split(rises.where(congested_share >= WHOLLY), by_class) or by_class)

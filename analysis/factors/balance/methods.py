@@ -1,0 +1,225 @@
+"""The three methods that rest on the mass balance, `hourly`, `parcel` and `auto`, for every pollutant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ...gases import NITROGEN_OXIDES, PARTICLES
+from ...measurements.averaging import Minutes
+from ...site import Site
+from ...threads import in_threads
+from ...vehicles import vehicle_classes
+from .. import reasons
+from ..class_factors import OK, ClassFactor, no_factors, usable_count
+from ..inputs.background import BACKGROUND
+from ..inputs.congestion import Congestion, find_congestion
+from ..inputs.stretches import Stretch
+from ..method_results import MethodResult
+from ..monthly import balance_by_month, by_month
+from ..parcel.logs_on_grid import TOO_FEW_PARCELS, air_logs, log_span_min
+from ..parcel.traced_rises import TracedCampaign, TracedPollutant, follow_the_air
+from ..statistics.estimates import jackknife_group_min
+from .choice import Choice, choose
+from .congested import congested_factors, split_by_congestion
+from .fit import BalanceFit
+from .hourly import balance_table, class_flows_veh_h, hourly_factors, steady_rises
+from .ladder import Ladder
+from .resolution import Limit, Resolution, coarsest, count_resolution
+from .rises import Rises
+from .terms import Zero
+
+# Channels that may come from one instrument, and so share its faults. The first of each that is measured speaks.
+INSTRUMENTS = (("co",), ("co2",), NITROGEN_OXIDES, (*PARTICLES, "extinction"))
+# With less than this share of the usable time traced, `auto` takes the steady state of each interval instead.
+MIN_TRACED_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One pollutant's rises: in free flow as a ladder of fits, and those that congestion touched."""
+
+    ladder: Ladder
+    congested: Rises
+
+
+@dataclass(frozen=True)
+class PollutantData:
+    stretch: Stretch
+    balance: pl.DataFrame
+    traced: TracedPollutant | None
+    parcel_rows: Rows | None
+    steady_rows: Rows
+    # Why `auto` cannot use the parcels; none if it can.
+    untraced: str | None
+
+    @property
+    def auto_rows(self) -> Rows:
+        return self.steady_rows if self.untraced or self.parcel_rows is None else self.parcel_rows
+
+
+@dataclass(frozen=True)
+class PollutantBalance:
+    data: PollutantData
+    # With the column `fitted_g_per_km`.
+    balance: pl.DataFrame
+    parcel_fit: BalanceFit | None
+    choice: Choice | None
+    results: list[MethodResult]
+
+
+@dataclass(frozen=True)
+class MassBalances:
+    pollutants: list[PollutantBalance]
+    traced: TracedCampaign
+    congestion: Congestion | None
+
+
+@dataclass(frozen=True)
+class _Campaign:
+    """What all pollutants share."""
+
+    minutes: Minutes
+    intervals: pl.DataFrame
+    traffic: pl.DataFrame
+    site: Site
+    classes: dict[str, list[str]]
+    congestion: Congestion | None
+    counted: Resolution
+    air_span_min: int
+    group_min: int
+
+    def _rows(self, rises: Rises, resolution: Resolution, smoothing_min: int) -> Rows:
+        free, congested = split_by_congestion(rises, self.congestion, smoothing_min - 1)
+        return Rows(Ladder(free, resolution, self.group_min), congested)
+
+    def data_of(self, stretch: Stretch, campaign: TracedCampaign) -> PollutantData:
+        pollutant, site = stretch.pollutant, self.site
+        stations = [station for station in stretch.positions_m if station != BACKGROUND]
+        log_step_min = max(self.air_span_min, *(log_span_min(self.minutes[s, pollutant]) for s in stations))
+        traced = campaign.pollutants.get(pollutant)
+        smoothing_min = max(site.stated_smoothing_min(station, pollutant) for station in stations)
+        smoothing_min = traced.smoothing_min if traced else smoothing_min
+        inputs = [self.counted, Resolution(log_step_min, Limit.LOG_STEP), Resolution(smoothing_min, Limit.SMOOTHED_LOG)]
+
+        balance = balance_table(self.intervals, self.traffic, site, stretch, self.congestion)
+        untraced = Resolution(site.analysis.interval_min, Limit.UNTRACED)
+        steady_rows = self._rows(
+            steady_rises(balance, self.traffic, self.classes, site), coarsest(untraced, *inputs), 1
+        )
+        if traced is None:
+            return PollutantData(stretch, balance, None, None, steady_rows, campaign.failures[pollutant])
+
+        parcel_rows = self._rows(traced.rises, coarsest(*inputs), smoothing_min)
+        parcels, steady = parcel_rows.ladder.rises, steady_rows.ladder.rises
+        is_enough = len(parcels) * parcels.block_min >= MIN_TRACED_SHARE * len(steady) * steady.block_min
+        why_not = None if is_enough and parcel_rows.ladder.scales else TOO_FEW_PARCELS
+        return PollutantData(stretch, balance, traced, parcel_rows, steady_rows, why_not)
+
+    def _congested(self, rows: Rows, factors: list[ClassFactor], offset_mg_m3: float = 0.0) -> list[ClassFactor]:
+        if self.congestion is None or not usable_count(factors):
+            return []
+        return congested_factors(rows.congested, self.congestion, factors, offset_mg_m3)
+
+    def hourly(self, data: PollutantData) -> tuple[MethodResult, pl.DataFrame]:
+        usable, names, stretch = data.balance.filter(status=OK), list(self.classes), data.stretch
+        flows = class_flows_veh_h(usable["time"], self.traffic, self.classes)
+        factors, fitted_g_per_km = hourly_factors(usable, flows, names)
+
+        def refit(in_month: np.ndarray) -> list[ClassFactor]:
+            return hourly_factors(usable.filter(in_month), flows[in_month], names)[0]
+
+        result = MethodResult(
+            method="hourly",
+            pollutant=stretch.pollutant,
+            derived=stretch.derived,
+            factors=factors,
+            reason=reasons.asked_for(stretch.pollutant, "hourly"),
+            monthly=dict(by_month(usable["time"], self.site.timezone, refit)),
+            congested=self._congested(data.steady_rows, factors),
+        )
+        fitted = pl.lit(None, pl.Float64) if fitted_g_per_km is None else fitted_g_per_km
+        fits = usable.select("time").with_columns(fitted_g_per_km=fitted)
+        return result, data.balance.join(fits, on="time", how="left", maintain_order="left")
+
+    def parcel(self, data: PollutantData) -> tuple[MethodResult, BalanceFit | None]:
+        """As fine as the inputs allow, with a constant offset, and untested."""
+        pollutant, rows, fit = data.stretch.pollutant, data.parcel_rows, None
+        unfitted = no_factors(self.classes, data.untraced or TOO_FEW_PARCELS)
+        result = MethodResult(
+            "parcel", pollutant, data.stretch.derived, unfitted, reasons.asked_for(pollutant, "parcel")
+        )
+        if rows and rows.ladder.scales:
+            zeros = (Zero.CONSTANT, Zero.NONE) if self.site.analysis.fit_offset else (Zero.NONE,)
+            fit = rows.ladder.first_fit(rows.ladder.scales[0], *zeros)
+        if rows is None or fit is None:
+            return result, None
+        offset_mg_m3 = fit.offset_mg_m3.value if fit.zero is Zero.CONSTANT else 0.0
+        monthly, congested = (
+            dict(balance_by_month(fit, self.site.timezone)),
+            self._congested(rows, fit.factors, offset_mg_m3),
+        )
+        return replace(result, factors=fit.factors, monthly=monthly, congested=congested), fit
+
+    def balance_of(self, data: PollutantData, peers: Sequence[Ladder]) -> PollutantBalance:
+        (hourly, balance), (parcel, parcel_fit) = self.hourly(data), self.parcel(data)
+        pollutant, rows = data.stretch.pollutant, data.auto_rows
+        choice = choose(rows.ladder, peers, self.site.analysis.fit_offset)
+        if choice is None:
+            auto = replace(hourly, method="auto", reason=reasons.last_resort(pollutant))
+        else:
+            fit, factors = choice.fit, choice.factors()
+            offset_mg_m3 = fit.offset_mg_m3.value if choice.zero_is_proven else 0.0
+            auto = MethodResult(
+                method="auto",
+                pollutant=pollutant,
+                derived=data.stretch.derived,
+                factors=factors,
+                reason=reasons.auto_reason(pollutant, choice, rows.ladder.resolution, data.untraced),
+                cautions=reasons.undecided(pollutant, choice) + reasons.hidden_zero(pollutant, choice),
+                monthly=parcel.monthly if fit is parcel_fit else dict(balance_by_month(fit, self.site.timezone)),
+                congested=self._congested(rows, factors, 0.0 if fit.zero is Zero.NONE else fit.offset_mg_m3.value),
+                offset_mg_m3=offset_mg_m3,
+            )
+        return PollutantBalance(data, balance, parcel_fit, choice, [hourly, parcel, auto])
+
+
+def _peers(pollutant: str, data: dict[str, PollutantData]) -> list[Ladder]:
+    """The ladder of one pollutant from each other instrument."""
+    peers = []
+    for channels in INSTRUMENTS:
+        measured = [data[name] for name in channels if name in data and not data[name].stretch.derived]
+        if measured and pollutant not in channels:
+            peers.append(measured[0].auto_rows.ladder)
+    return peers
+
+
+def mass_balances(
+    minutes: Minutes,
+    counts: pl.DataFrame,
+    intervals: pl.DataFrame,
+    traffic: pl.DataFrame,
+    site: Site,
+    stretches: dict[str, Stretch],
+    background_mg_m3: dict[str, float],
+) -> MassBalances:
+    classes = vehicle_classes(traffic["vehicle_type"].unique(), site.analysis.classes)
+    counted = count_resolution(counts, traffic, site.sampled_blocks)
+    congestion = find_congestion(counts, site)
+    traced = follow_the_air(minutes, counts, site, stretches, classes, background_mg_m3, counted.span_min, congestion)
+    logged = intervals.filter("complete", channel="air_speed").join(traffic.filter("complete"), on="time", how="semi")
+    campaign = _Campaign(
+        minutes=minutes,
+        intervals=intervals,
+        traffic=traffic,
+        site=site,
+        classes=classes,
+        congestion=congestion,
+        counted=counted,
+        air_span_min=min(map(log_span_min, air_logs(minutes))),
+        group_min=jackknife_group_min(logged["time"].n_unique() * site.analysis.interval_min // 60),
+    )
+    data = {pollutant: campaign.data_of(stretch, traced) for pollutant, stretch in stretches.items()}
+    pollutants = in_threads(lambda name: campaign.balance_of(data[name], _peers(name, data)), data)
+    return MassBalances(pollutants, traced, congestion)

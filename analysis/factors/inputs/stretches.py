@@ -1,0 +1,124 @@
+"""Between which places each pollutant's rise is measured, and what a campaign lacks for a mass balance."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ...gases import POLLUTANTS, symbol
+from ...notes import Note, note
+from ...site import Site
+from .background import BACKGROUND
+
+MIN_SEPARATION_M = 10.0
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One pollutant's stations in driving order. One of them may be the BACKGROUND, at a portal."""
+
+    pollutant: str
+    positions_m: dict[str, float]
+    derived: bool
+
+    @property
+    def outermost(self) -> tuple[str, str]:
+        first, *_, last = self.positions_m
+        return first, last
+
+    @property
+    def direction(self) -> int:
+        """The one way in which the air must go for the background to be upstream; zero if either way will do."""
+        first, last = self.outermost
+        return (first == BACKGROUND) - (last == BACKGROUND)
+
+
+def _inlet_m(intervals: pl.DataFrame, site: Site) -> float | None:
+    """The portal by which the air mostly enters."""
+    speeds = intervals.filter("complete", channel="air_speed")["value"]
+    return site.tunnel.total_length_m if 2 * (speeds < 0).sum() > len(speeds) else 0.0
+
+
+def _spans(positions_m: dict[str, float]) -> bool:
+    return bool(positions_m) and max(positions_m.values()) - min(positions_m.values()) >= MIN_SEPARATION_M
+
+
+def _in_order(positions_m: dict[str, float]) -> dict[str, float]:
+    return dict(sorted(positions_m.items(), key=lambda station: (station[1], station[0])))
+
+
+def measured_stretches(intervals: pl.DataFrame, site: Site) -> dict[str, Stretch]:
+    """The stretch of each pollutant that two placed stations measure, or one does beside a stated background."""
+    usable = intervals.filter(pl.col("mass_mg_m3").is_not_null(), "complete")
+    inlet_m, stretches = _inlet_m(intervals, site), {}
+    for pollutant in POLLUTANTS:
+        rows = usable.filter(channel=pollutant)
+        placed = rows.filter(pl.col("station").is_in(list(site.stations_m)))
+        # Derived and measured NO2 differ by more than the tunnel adds, so they are never set against each other.
+        kinds = [placed.filter(~pl.col("derived")), placed if pollutant == "nox" else placed.filter("derived")]
+        outside = [{}]
+        if inlet_m is not None and BACKGROUND in rows["station"]:
+            outside.append({BACKGROUND: inlet_m})
+        candidates = (
+            Stretch(
+                pollutant,
+                _in_order({name: site.stations_m[name] for name in kind["station"].unique()} | portal),
+                bool(kind["derived"].any()),
+            )
+            for portal in outside
+            for kind in kinds
+        )
+        if stretch := next((stretch for stretch in candidates if _spans(stretch.positions_m)), None):
+            stretches[pollutant] = stretch
+    return stretches
+
+
+def can_balance(intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site) -> bool:
+    return bool(traffic.height and site.tunnel.area_m2 and intervals.filter(channel="air_speed").height)
+
+
+def lacking(intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site) -> list[Note]:
+    """Everything that stands between this campaign and a mass balance."""
+    pollutants = intervals.filter(pl.col("channel").is_in(POLLUTANTS))
+    stations = set(pollutants["station"])
+    places_m = {site.stations_m[name] for name in stations & set(site.stations_m)}
+    needs = {
+        "No emission factor follows without traffic counts. Add a [[traffic]] table.": traffic.is_empty(),
+        "No emission factor follows without the same pollutant at two stations, or at one and under [background].": (
+            len(stations) < 2
+        ),
+        "No emission factor follows without the positions of two stations. Add them under [stations].": (
+            len(stations) > 1 and len(places_m) + (BACKGROUND in stations) < 2
+        ),
+        "No emission factor follows without the air speed. Add an air_speed channel.": (
+            intervals.filter(channel="air_speed").is_empty()
+        ),
+        "No emission factor follows without the tunnel's cross-section. Add area_m2 to [tunnel].": (
+            site.tunnel.area_m2 is None
+        ),
+    }
+    return [note("missing", "factors", text) for text, is_lacking in needs.items() if is_lacking]
+
+
+def unconverted(intervals: pl.DataFrame) -> list[Note]:
+    if not intervals.filter(pl.col("channel").is_in(POLLUTANTS))["mass_mg_m3"].has_nulls():
+        return []
+    text = (
+        "No emission factor follows for gases in ppm without the air's state. Add temperature_c, and "
+        "pressure_kpa or altitude_m, to [tunnel]."
+    )
+    return [note("missing", "factors", text)]
+
+
+def left_out(intervals: pl.DataFrame, site: Site, with_factors: set[str], has_balance: bool) -> list[Note]:
+    """The stations and pollutants that take no part in a balance that others do."""
+    pollutants, notes = intervals.filter(pl.col("channel").is_in(POLLUTANTS)), []
+    if has_balance and (unplaced := sorted(set(pollutants["station"]) - {BACKGROUND, *site.stations_m})):
+        text = "These stations have no position under [stations], and take no part in the mass balance: {stations}."
+        notes.append(note("warning", "factors", text, stations=", ".join(unplaced)))
+    if alone := [symbol(p) for p in POLLUTANTS if p in set(pollutants["channel"]) - with_factors]:
+        text = (
+            "No emission factor follows for {pollutants}: each needs complete intervals, measured alike, at two "
+            "placed stations, or at one that stands downstream of a stated [background]."
+        )
+        notes.append(note("missing", "factors", text, pollutants=", ".join(alone)))
+    return notes

@@ -1,0 +1,1 @@
+"""Regression and its errors, with nothing of tunnels in it."""

@@ -1,0 +1,1 @@
+"""Factors from the ratio of two rises, which needs no air flow."""

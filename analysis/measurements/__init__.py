@@ -1,0 +1,1 @@
+"""Readings to minutes and intervals: repeats, floors, flags, NO2 and traffic."""

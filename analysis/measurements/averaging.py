@@ -1,0 +1,205 @@
+"""Readings to minutes, and minutes to clock-aligned intervals."""
+
+import math
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+MINUTE = timedelta(minutes=1)
+MINUTE_US = 60_000_000
+SERIES = ["station", "channel"]
+# A frame for each station and channel. Apart, their labels take no memory, and they can be loaded one at a time.
+Minutes = Mapping[tuple[str, str], pl.DataFrame]
+
+
+def split_by(frame: pl.DataFrame, *keys: str) -> dict[tuple, pl.DataFrame]:
+    """`partition_by`, quicker where equal keys stand in long runs."""
+    changes = frame.select(pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()) for key in keys)).to_series()
+    starts = np.flatnonzero(changes.to_numpy()).tolist()
+    if 100 * len(starts) > frame.height or not starts:
+        return frame.partition_by(keys, as_dict=True)
+    runs: dict[tuple, list[pl.DataFrame]] = {}
+    for key, (start, end) in zip(frame.select(keys)[starts].rows(), pairwise([*starts, frame.height]), strict=True):
+        runs.setdefault(key, []).append(frame.slice(start, end - start))
+    return {key: pl.concat(parts) for key, parts in runs.items()}
+
+
+def _to_middle(step_s: float) -> timedelta:
+    return timedelta(seconds=min(step_s, 60) / 2 * 0.999)
+
+
+def minute_of(time: pl.Expr, step_s: float) -> pl.Expr:
+    """The minute that holds a reading's middle. One that lasts longer starts at the nearest minute."""
+    return (time + _to_middle(step_s)).dt.truncate("1m")
+
+
+def span_s(step_s: float) -> float:
+    return max(60.0, 60.0 * round(step_s / 60))
+
+
+def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> pl.DataFrame:
+    """`minute_means` for one station's readings in time order, with no floor: a minute is then a run of rows."""
+    middle_us = values["time"].to_physical().to_numpy() + _to_middle(step_s) // timedelta(microseconds=1)
+    minute = middle_us // MINUTE_US
+    starts = np.flatnonzero(np.append(True, minute[1:] != minute[:-1]))
+    sums, counts = [], []
+    for name in channels:
+        column, holed = values[name].to_numpy(), values[name].has_nulls()
+        sums.append(np.add.reduceat(np.nan_to_num(column) if holed else column, starts))
+        counts.append(
+            np.add.reduceat(~np.isnan(column), starts, dtype=int) if holed else np.diff(starts, append=len(column))
+        )
+    count = np.concatenate(counts)
+    kept = np.flatnonzero(count)
+    return pl.DataFrame(
+        {
+            "station": values["station"].new_from_index(0, len(kept)),
+            "channel": pl.Series(channels).gather(kept // len(starts)),
+            "time": pl.Series(minute[starts][kept % len(starts)] * MINUTE_US).cast(values["time"].dtype),
+            "span_s": np.full(len(kept), span_s(step_s)),
+            "covered_s": count[kept] * float(step_s),
+            "value": np.concatenate(sums)[kept] / count[kept],
+            "floor_share": np.zeros(len(kept)),
+            "floor_part": np.zeros(len(kept)),
+        }
+    )
+
+
+def minute_means(
+    values: pl.DataFrame, step_s: float, floors: Mapping[str, float], in_order: bool = False
+) -> pl.DataFrame:
+    """One part's channels as a row for each station, channel and minute. A slower log keeps its own span."""
+    channels = [c for c in values.columns if c not in ("row", "time", "station")]
+    if in_order and not floors:
+        return _ordered_means(values, channels, step_s)
+
+    def statistics(name: str) -> list[pl.Expr]:
+        value = pl.col(name)
+        on_floor = value <= floors[name] * (1 + 1e-9) if name in floors else None
+        return [
+            value.mean().alias(f"{name}.value"),
+            value.count().alias(f"{name}.count"),
+            *(
+                []
+                if on_floor is None
+                else [
+                    on_floor.mean().alias(f"{name}.floor_share"),
+                    (value * on_floor).mean().alias(f"{name}.floor_part"),
+                ]
+            ),
+        ]
+
+    wide = values.group_by("station", minute_of(pl.col("time"), step_s), maintain_order=True).agg(
+        e for name in channels for e in statistics(name)
+    )
+    return pl.concat(
+        wide.with_columns(
+            channel=pl.lit(name),
+            span_s=pl.lit(span_s(step_s)),
+            covered_s=pl.col(f"{name}.count") * float(step_s),
+            value=f"{name}.value",
+            floor_share=pl.col(f"{name}.floor_share") if name in floors else pl.lit(0.0),
+            floor_part=pl.col(f"{name}.floor_part") if name in floors else pl.lit(0.0),
+        )
+        .select(*SERIES, "time", "span_s", "covered_s", "value", "floor_share", "floor_part")
+        .drop_nulls("value")
+        for name in channels
+    )
+
+
+def calibrated(means: pl.DataFrame, gain: float, offset: float) -> pl.DataFrame:
+    """Minute means with a calibration applied. The stored readings stay as they were logged."""
+    if (gain, offset) == (1, 0):
+        return means
+    return means.with_columns(
+        value=gain * pl.col("value") + offset, floor_part=gain * pl.col("floor_part") + offset * pl.col("floor_share")
+    )
+
+
+def _weighted(name: str, weight: str) -> pl.Expr:
+    return ((pl.col(name) * pl.col(weight)).sum() / pl.col(weight).sum()).alias(name)
+
+
+def merge_minutes(series: pl.DataFrame) -> pl.DataFrame:
+    """One series in time order, with the halves of a minute that two parts share put together."""
+    series = series if series["time"].is_sorted() else series.sort("time", maintain_order=True)
+    shared = (pl.col("time") == pl.col("time").shift()) | (pl.col("time") == pl.col("time").shift(-1))
+    if (halves := series.filter(shared)).height:
+        means = [c for c in ("value", "mass_mg_m3", "floor_share", "floor_part") if c in series.columns]
+        joined = halves.group_by("time", maintain_order=True).agg(
+            pl.exclude("covered_s", *means).first(),
+            pl.col("covered_s").sum(),
+            *(_weighted(c, "covered_s") for c in means),
+        )
+        series = pl.concat([series.filter(~shared.fill_null(False)), joined.select(series.columns)]).sort("time")
+    return series.with_columns(pl.min_horizontal("covered_s", "span_s").alias("covered_s"))
+
+
+def interval_edges(first: datetime, last: datetime, interval_min: int, timezone: str) -> pl.Series:
+    """The UTC times at which the local clock shows a whole number of intervals since midnight."""
+    margin = timedelta(minutes=2 * interval_min + 1440)
+    start = (first - margin).replace(minute=0, second=0, microsecond=0)
+    ticks = pl.datetime_range(start, last + margin, f"{math.gcd(interval_min, 15)}m", time_unit="us", eager=True)
+    local = ticks.dt.convert_time_zone(timezone)
+    return ticks.filter((local.dt.hour().cast(pl.Int32) * 60 + local.dt.minute()) % interval_min == 0)
+
+
+def spread(rows: pl.DataFrame, edges: pl.Series) -> pl.DataFrame:
+    """Each row once for every interval that it touches: `time` is the interval's start, `share` the row's part."""
+    marks, start = edges.to_physical().to_numpy(), rows["time"].to_physical().to_numpy()
+    span_us = rows["span_s"].to_numpy().astype(np.int64) * 1_000_000
+    at = np.searchsorted(marks, start, "right") - 1
+    if (start + span_us > marks[at + 1]).any():
+        touched = np.searchsorted(marks, start + span_us, "left") - at
+        row_of_part = np.repeat(np.arange(len(at)), touched)
+        at = at[row_of_part] + np.arange(len(row_of_part)) - (np.cumsum(touched) - touched)[row_of_part]
+        rows, start, span_us = rows[row_of_part], start[row_of_part], span_us[row_of_part]
+    left, right = marks[at], marks[at + 1]
+    return rows.with_columns(
+        share=(np.minimum(start + span_us, right) - np.maximum(start, left)) / span_us,
+        length_s=(right - left) // 1_000_000,
+        time=pl.Series(left).cast(edges.dtype),
+    )
+
+
+def edges_for(rows: pl.DataFrame, interval_min: int, timezone: str) -> pl.Series:
+    first, last = rows.select(pl.min("time"), last=pl.max("time")).row(0)
+    return interval_edges(first, last, interval_min, timezone)
+
+
+def _series_means(series: pl.DataFrame, interval_min: int, timezone: str) -> pl.DataFrame:
+    labels = {name: pl.lit(series[name][0]) for name in (*SERIES, "unit", "derived")}
+    means = ("value", "floor_share", "floor_part", "mass_mg_m3")
+    rows = series.select("time", "span_s", "covered_s", *means)
+    if series["flag"].count():
+        rows = rows.filter(series["flag"].ne_missing("out_of_range"))
+    if rows.is_empty():
+        return pl.DataFrame()
+    parts = spread(rows, edges_for(rows, interval_min, timezone))
+    parts = parts if parts["time"].is_sorted() else parts.sort("time", maintain_order=True)
+    starts = np.flatnonzero(np.append(True, np.diff(parts["time"].to_physical().to_numpy())))
+    weight, value = (parts["covered_s"] * parts["share"]).to_numpy(), parts["value"].to_numpy()
+    total = np.add.reduceat(weight, starts)
+    statistics = {name: np.add.reduceat(parts[name].to_numpy() * weight, starts) / total for name in means} | {
+        "low": np.minimum.reduceat(value, starts),
+        "high": np.maximum.reduceat(value, starts),
+        "capture_pct": np.minimum(100 * total / parts["length_s"].to_numpy()[starts], 100),
+    }
+    return (
+        parts.select("time", "length_s")[starts]
+        .hstack(pl.DataFrame(statistics, nan_to_null=True))
+        .with_columns(**labels)
+    )
+
+
+def interval_means(minutes: Minutes, interval_min: int, min_capture_pct: float, timezone: str) -> pl.DataFrame:
+    """Time-weighted means from each interval's start up to, but not including, its end."""
+    means = [
+        of_series for series in minutes.values() if (of_series := _series_means(series, interval_min, timezone)).height
+    ]
+    if not means:
+        return pl.DataFrame()
+    return pl.concat(means).with_columns(complete=pl.col("capture_pct") >= min_capture_pct - 1e-9)

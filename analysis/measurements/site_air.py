@@ -1,0 +1,83 @@
+"""Minutes in both ppm and mg/m3, converted at the air's own temperature and pressure."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..errors import InputError
+from ..gases import EXTINCTION_M2_G, MOLAR_MASS_G_MOL, PARTICLES, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K, mg_m3_per_ppm
+from ..notes import Note, note
+from ..tunnel import Tunnel
+
+PLAUSIBLE = {"temperature": (-60.0, 70.0), "pressure": (40.0, 115.0)}
+
+
+@dataclass(frozen=True)
+class SiteAir:
+    """Hourly logged temperature and pressure, and the values that stand in where none is logged."""
+
+    hourly: pl.DataFrame
+    fallback: dict[str, float | None]
+    notes: list[Note]
+
+    @property
+    def known(self) -> bool:
+        return None not in self.fallback.values()
+
+    def at(self, series: pl.DataFrame, channel: str) -> pl.Expr:
+        """The station's own log, else the mean of the other stations, else the fallback."""
+        logged = self.hourly.filter(channel=channel)
+        if logged.is_empty():
+            return pl.lit(self.fallback[channel], pl.Float64)
+        at_station = logged.filter(station=series["station"][0])
+        others = logged.group_by("time", maintain_order=True).agg(pl.mean("value"))
+        hour = pl.col("time").dt.truncate("1h")
+        hourly_values = [
+            hour.replace_strict(f["time"], f["value"], default=None) for f in (at_station, others) if f.height
+        ]
+        return pl.coalesce(*hourly_values, pl.lit(self.fallback[channel], pl.Float64))
+
+
+def site_air(logged: pl.DataFrame | None, tunnel: Tunnel) -> SiteAir:
+    """`logged` holds the minutes of the temperature and pressure channels."""
+    fallback, notes, hourly = ({"temperature": tunnel.temperature_c, "pressure": tunnel.site_pressure_kpa}, [], [])
+    if logged is None:
+        return SiteAir(pl.DataFrame(schema={"channel": pl.String}), fallback, notes)
+    for channel, (low, high) in PLAUSIBLE.items():
+        rows = logged.filter(channel=channel)
+        sound = rows.filter(pl.col("value").is_between(low, high))
+        mean, stated = sound.select(pl.mean("value")).item(), fallback[channel]
+        if channel == "pressure" and mean and stated and abs(mean / stated - 1) > 0.05:
+            text = (
+                "The logged pressure, {logged} kPa, is used, but the site's is {site} kPa. Is it an analyser's "
+                "own, or reduced to sea level?"
+            )
+            notes.append(note("warning", "data", text, logged=mean, site=stated))
+        fallback[channel] = mean if mean is not None else stated
+        hours = sound.group_by("station", "channel", pl.col("time").dt.truncate("1h"), maintain_order=True)
+        hourly.append(hours.agg(pl.mean("value")))
+    return SiteAir(pl.concat(hourly), fallback, notes)
+
+
+def converted(series: pl.DataFrame, air: SiteAir) -> pl.DataFrame:
+    """One series with `value` in ppm for a gas and `mass_mg_m3` beside it, as far as the air's state is known."""
+    channel, value, unit = series["channel"][0], pl.col("value"), pl.col("unit")
+    mixed = series["unit"].n_unique() > 1
+    unit = unit if mixed else pl.lit(series["unit"][0])
+    if not air.known and (mixed or series["unit"][0] == "mg/Nm3"):
+        cause = f"{channel} at station {series['station'][0]} has to be converted, and the air's state is unknown"
+        raise InputError("tunnel.temperature_c", cause, "Give temperature_c, and pressure_kpa or altitude_m")
+    scale, mass = pl.lit(1.0), pl.lit(None, pl.Float64)
+    if channel in MOLAR_MASS_G_MOL:
+        per_ppm = mg_m3_per_ppm(MOLAR_MASS_G_MOL[channel], air.at(series, "temperature"), air.at(series, "pressure"))
+        mass = pl.when(unit == "ppm").then(value * per_ppm).otherwise(value)
+        if air.known:
+            scale, unit = pl.when(unit == "ppm").then(1.0).otherwise(1 / per_ppm), pl.lit("ppm")
+    elif channel in PARTICLES:
+        kelvin = air.at(series, "temperature") + ZERO_CELSIUS_K
+        thinning = ZERO_CELSIUS_K / kelvin * air.at(series, "pressure") / STANDARD_PRESSURE_KPA
+        scale = pl.when(unit == "mg/Nm3").then(thinning).otherwise(1.0)
+        mass, unit = value * scale, pl.lit("mg/m3")
+    elif channel == "extinction":
+        mass = value * 1000 / EXTINCTION_M2_G
+    return series.with_columns(value * scale, pl.col("floor_part") * scale, mass_mg_m3=mass, unit=unit, derived=False)

@@ -1,0 +1,1 @@
+"""Emission factors to design parameters; their pooling and their trends."""

@@ -1,0 +1,136 @@
+"""From a campaign's emission factors to design parameters."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..factors.class_factors import OK
+from ..gases import symbol
+from ..notes import Note, note
+from ..site import Site
+from ..tunnel import Section, clip_profile
+from ..vehicles import FLEET, vehicle_classes
+from .parameter_set import Conditions, Congested, MeasuredFactor, Parameters
+
+
+@dataclass(frozen=True)
+class CampaignTables:
+    """The tables of these names."""
+
+    emission_factors: pl.DataFrame
+    congested_factors: pl.DataFrame
+    congested_traffic: pl.DataFrame
+    balance: pl.DataFrame
+    traffic_flows: pl.DataFrame
+    intervals: pl.DataFrame
+
+
+def _measured_profile(balance: pl.DataFrame, site: Site) -> list[Section]:
+    """The gradients between the outermost stations of the balance; with no balance, the whole tunnel's."""
+    tunnel = site.tunnel
+    ends_m = [*balance["position_a_m"].unique(), *balance["position_b_m"].unique()] or [
+        0.0,
+        tunnel.total_length_m or 0.0,
+    ]
+    if tunnel.gradient_pct is not None and max(ends_m) > min(ends_m):
+        return [Section(length_m=max(ends_m) - min(ends_m), gradient_pct=tunnel.gradient_pct)]
+    return clip_profile(tunnel.sections, min(ends_m), max(ends_m))
+
+
+def _speed_or_none(speed_kmh: float | None) -> float | None:
+    return round(speed_kmh, 6) if speed_kmh and speed_kmh <= 200 else None
+
+
+def _conditions(balance: pl.DataFrame, traffic: pl.DataFrame, times: pl.Series, site: Site) -> Conditions:
+    """The site, and the traffic of the intervals that went into the factors."""
+    usable = balance.filter(pl.col("status").is_in([OK, "flow_reverses"]))["time"].unique()
+    counted = traffic.filter("complete", pl.col("time").is_in((usable if len(usable) else times).implode()))
+    if counted.height:
+        times = counted["time"].unique().sort()
+    flow = pl.col("flow_veh_h")
+    by_type = counted.group_by("vehicle_type").agg(flow.sum() / len(times)).sort("vehicle_type")
+    timed = counted.drop_nulls("speed_kmh")
+    speed_kmh = timed.select(((flow * pl.col("speed_kmh")).sum() / flow.sum()).fill_nan(None)).item()
+    in_reverse = counted.filter(direction="reverse").select(flow.sum()).item()
+    sections = _measured_profile(balance, site)
+    return Conditions(
+        year=min(max(times.dt.convert_time_zone(site.timezone)[len(times) // 2].year, 1950), 2200),
+        speed_kmh=_speed_or_none(speed_kmh),
+        altitude_m=site.tunnel.altitude_m,
+        gradient_pct=None if sections else site.tunnel.gradient_pct,
+        sections=sections,
+        flow_veh_h={name: round(value, 6) for name, value in by_type.iter_rows()},
+        reverse_share=round(in_reverse / (counted["flow_veh_h"].sum() or 1), 6),
+    )
+
+
+def _measured(rows: pl.DataFrame, value_column: str) -> dict[str, MeasuredFactor]:
+    factors = {}
+    for row in rows.iter_rows(named=True):
+        value = row[value_column]
+        factors[row["vehicle_class"]] = MeasuredFactor(
+            ef_g_per_km=value,
+            ci_low=min(row["ci_low"], value),
+            ci_high=max(row["ci_high"], value),
+            total_low=min(row["total_low"], value),
+            total_high=max(row["total_high"], value),
+            method=row["method"],
+            derived=row["derived"],
+            reason=row.get("reason"),
+        )
+    return factors
+
+
+def _free_flow_factors(chosen: pl.DataFrame) -> tuple[dict[str, dict[str, MeasuredFactor]], list[Note]]:
+    """Each pollutant's free fit, or the non-negative one if a class came out below zero."""
+    factors, notes = {}, []
+    for (pollutant,), rows in chosen.partition_by("pollutant", as_dict=True).items():
+        has_negative = bool((rows["ef_g_per_km"] < 0).any())
+        factors[pollutant] = _measured(rows, "ef_nonnegative_g_per_km" if has_negative else "ef_g_per_km")
+        if has_negative:
+            text = "A class's {pollutant} factor came out negative, so the design parameters take the non-negative fit."
+            notes.append(note("warning", "design", text, pollutant=symbol(pollutant)))
+    return factors, notes
+
+
+def _congested(factors: pl.DataFrame, traffic: pl.DataFrame) -> Congested | None:
+    usable = factors.filter(((pl.col("vehicle_class") == FLEET) & (pl.col("status") == OK)).any().over("pollutant"))
+    if usable.is_empty():
+        return None
+    by_pollutant = usable.filter(status=OK).partition_by("pollutant", as_dict=True)
+    return Congested(
+        speed_kmh=round(traffic["speed_kmh"][0], 6),
+        hours=round(traffic["hours"][0], 2),
+        flow_veh_h={name: round(flow, 6) for name, flow in traffic.select("vehicle_type", "flow_veh_h").iter_rows()},
+        reverse_share=round(traffic["reverse_share"][0], 6),
+        factors={pollutant: _measured(rows, "ef_g_per_km") for (pollutant,), rows in by_pollutant.items()},
+    )
+
+
+def design_parameters(name: str, simulated: bool, tables: CampaignTables, site: Site) -> tuple[Parameters, list[Note]]:
+    chosen = tables.emission_factors.filter("chosen").drop_nulls("ef_g_per_km")
+    if chosen.is_empty():
+        return Parameters(name=name, simulated=simulated, origin=f"campaign {name}: no emission factor follows"), []
+    factors, notes = _free_flow_factors(chosen)
+
+    # The tracer method alone takes every interval, congested or not, wherever its stations stand.
+    balance = tables.balance.filter(
+        pl.col("pollutant").is_in(chosen.filter(pl.col("method") != "tracer")["pollutant"].implode())
+    )
+    measured = tables.intervals.filter("complete", pl.col("channel").is_in(list(factors)), ~site.is_excluded())
+    times = (balance if balance.height else measured)["time"].unique().sort()
+    first, last = times.dt.convert_time_zone(site.timezone).gather([0, -1])
+    origin = f"{'simulated ' if simulated else ''}campaign {name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    if site.tracer and "tracer" in chosen["method"]:
+        origin += f", with {symbol(site.tracer.pollutant)} assumed at {site.tracer.ef_g_per_km:g} g/km"
+    named = site.analysis.classes
+    parameters = Parameters(
+        name=name,
+        origin=origin,
+        simulated=simulated,
+        conditions=_conditions(balance, tables.traffic_flows, times, site),
+        classes=vehicle_classes((t for types in named.values() for t in types), named) if named else {},
+        factors=factors,
+        congested=_congested(tables.congested_factors, tables.congested_traffic),
+    )
+    return parameters, notes

@@ -1,0 +1,1 @@
+"""A simulated tunnel and its instruments."""

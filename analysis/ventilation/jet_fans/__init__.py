@@ -1,0 +1,1 @@
+"""The pressure balance of a longitudinal section, and its jet fans."""

@@ -1,0 +1,1 @@
+"""Tunnels that are ventilated naturally, through shafts."""

@@ -1,0 +1,1 @@
+"""The campaign file, the users' own tables, and drafting."""

@@ -1,0 +1,148 @@
+"""The campaign file: one TOML file that describes a campaign, a design, or both."""
+
+import glob
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...analysis.campaign_settings import Analysis, Level, Limits, No2, Tracer, Uncertainty
+from ...analysis.codes.design import Design
+from ...analysis.errors import InputError
+from ...analysis.gases import POLLUTANTS
+from ...analysis.measurements.nitrogen import volume_ratio
+from ...analysis.notes import Note, note
+from ...analysis.parameters.parameter_set import PARAMETERS_FORMAT, Parameters
+from ...analysis.settings_model import Model, SettingError, require_known
+from ...analysis.site import Site
+from ...analysis.tunnel import Tunnel
+from ...analysis.vehicles import fuel_of
+from ...analysis.ventilation.settings import Exposure, Fan, Longitudinal, Shafts
+from ..units import conversion, known_unit
+from .file_settings import Files, Log, Traffic, Zone, check_unit
+from .toml_files import read_toml, validated
+
+# Further out, too much can happen to the traffic between the counter and the tunnel. The figure is ours.
+MAX_COUNTER_DISTANCE_M = 10_000.0
+
+
+class Campaign(Model):
+    name: Annotated[str, Field(min_length=1, max_length=120, pattern=r"^[^\x00-\x1f]*$")]
+    timezone: Zone | None = None
+    simulated: bool = False
+    remark: Annotated[str, Field(max_length=1000)] = ""
+    tunnel: Tunnel = Tunnel()
+    stations: dict[str, Annotated[float, Field(ge=0)]] = {}
+    logs: list[Log] = []
+    traffic: list[Traffic] = []
+    background: dict[str, Level] = {}
+    tracer: Tracer | None = None
+    analysis: Analysis = Analysis()
+    uncertainty: Uncertainty = Uncertainty()
+    no2: No2 = No2()
+    limits: Limits = Limits()
+    design: Design | None = None
+    longitudinal: Longitudinal = Longitudinal()
+    fan: Fan | None = None
+    shafts: Shafts | None = None
+    exposure: Exposure = Exposure()
+
+    @field_validator("background")
+    @classmethod
+    def _in_stored_units(cls, levels: dict[str, Level]) -> dict[str, Level]:
+        require_known(levels, POLLUTANTS, "pollutant")
+        stored = {}
+        for pollutant, level in levels.items():
+            check_unit(pollutant, level.unit, f"{pollutant}.unit")
+            to_stored = conversion(pollutant, known_unit(level.unit) or "", None, None)
+            stored[pollutant] = Level(value=level.value * to_stored.scale, unit=to_stored.unit)
+        return stored
+
+    @model_validator(mode="after")
+    def _places(self) -> Self:
+        length_m = self.tunnel.total_length_m
+        for name, at_m in self.stations.items():
+            if length_m and at_m > length_m:
+                cause = f"{at_m:g} m is beyond the tunnel's length of {length_m:g} m"
+                raise SettingError(cause, "Give metres from the entrance", f"stations.{name}")
+        for i, at_m in enumerate((block.position_m or 0.0 for block in self.traffic), 1):
+            if at_m < -MAX_COUNTER_DISTANCE_M or (length_m and at_m > length_m + MAX_COUNTER_DISTANCE_M):
+                cause = f"{at_m:g} m is more than {MAX_COUNTER_DISTANCE_M:g} m outside the tunnel"
+                raise SettingError(
+                    cause, "Give metres from the entrance, negative before it", f"traffic[{i}].position_m"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.analysis.method == "tracer" and self.tracer is None:
+            raise SettingError("there is no [tracer] table", "Add one with its pollutant and factor", "analysis.method")
+        grouped = {t for types in self.analysis.classes.values() for t in types}
+        left_out = [t for block in self.traffic for t in block.counts if t not in grouped and fuel_of(t) != "electric"]
+        if grouped and left_out:
+            raise SettingError(f"{left_out[0]} is counted but is in no class", "Add it to one", "analysis.classes")
+        return self
+
+    @property
+    def clock(self) -> str:
+        """The zone in which intervals are aligned and times are shown."""
+        return self.timezone or "UTC"
+
+    @property
+    def site(self) -> Site:
+        return Site(
+            tunnel=self.tunnel,
+            stations_m=self.stations,
+            analysis=self.analysis,
+            timezone=self.clock,
+            uncertainty=self.uncertainty,
+            no_per_no2=volume_ratio(self.no2),
+            background=self.background,
+            tracer=self.tracer,
+            trailing_means_min={
+                (log.station, channel): log.trailing_mean_min
+                for log in self.logs
+                for channel in log.channels
+                if log.trailing_mean_min
+            },
+            sampled_blocks=frozenset(k for k, b in self.blocks().items() if isinstance(b, Traffic) and b.sampled),
+        )
+
+    def remarks(self) -> list[Note]:
+        """What the file's author wants every reader of the results to know."""
+        text = "The campaign file says: {remark}."
+        return [note("warning", "remark", text, remark=self.remark.rstrip(".。"))] if self.remark else []
+
+    def blocks(self) -> dict[str, Log | Traffic]:
+        """Every group of files, by its key in the campaign file."""
+        logs: dict[str, Log | Traffic] = {f"logs[{i}]": log for i, log in enumerate(self.logs, 1)}
+        return logs | {f"traffic[{i}]": block for i, block in enumerate(self.traffic, 1)}
+
+
+def load_campaign(path: Path) -> Campaign:
+    """Read and check a campaign file. Its name defaults to the file's, or the folder's for `campaign.toml`."""
+    default_name = path.resolve().parent.name if path.stem == "campaign" else path.stem
+    return validated(Campaign, {"name": default_name or "campaign"} | read_toml(path), path)
+
+
+def load_parameters(path: Path) -> Parameters:
+    data = read_toml(path)
+    if isinstance(version := data.get("format"), int) and version > PARAMETERS_FORMAT:
+        raise InputError(str(path), f"format {version} is from a newer tunnelef", "Upgrade tunnelef")
+    return validated(Parameters, data, path)
+
+
+def matching_files(campaign_file: Path, key: str, block: Files) -> list[str]:
+    """The files that a block names, relative to the campaign file. Office's lock files are not data."""
+    folder, files = campaign_file.parent, []
+    for written in block.files:
+        pattern = written.replace("\\", "/")
+        matches = [pattern]
+        if not (folder / pattern).is_file():
+            matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
+        names = [Path(m).as_posix() for m in matches if (folder / m).is_file() and not Path(m).name.startswith("~$")]
+        if not names:
+            remedy = "Correct it; paths are relative to the campaign file"
+            raise InputError(f"{campaign_file}, {key}.files", f"no file matches {written!r}", remedy)
+        files += sorted(names)
+    return list(dict.fromkeys(files))

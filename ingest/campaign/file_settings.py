@@ -1,0 +1,176 @@
+"""How to read a group of files: the `[[logs]]` and `[[traffic]]` tables."""
+
+import codecs
+import re
+import zoneinfo
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+
+from ...analysis.errors import suggestion
+from ...analysis.gases import CHANNELS
+from ...analysis.periods import LocalTime
+from ...analysis.settings_model import Model, SettingError, require_known
+from ...analysis.tunnel import Pressure, Speed, Temperature
+from ...analysis.vehicles import VehicleType
+from ..units import CONVERSIONS, known_unit
+
+
+def _listed(value: Any) -> Any:
+    """One value stands for a list of one; a number stands for its text."""
+    values = value if isinstance(value, list) else [value]
+    return [str(v) if type(v) in (int, float) else v for v in values]
+
+
+def _zone(name: str) -> str:
+    if match := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?00)?", name):
+        # The Etc zones count their sign the other way round.
+        name = f"Etc/GMT{'-' if match[1] == '+' else '+'}{int(match[2])}"
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        remedy = suggestion(name, sorted(zoneinfo.available_timezones()))
+        remedy = remedy if remedy.startswith("Did") else "Use a name such as 'Asia/Shanghai', or 'UTC+8'"
+        raise SettingError(f"unknown time zone {name!r}", remedy) from None
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise SettingError(f"unknown encoding {name!r}", "Use a name such as 'gbk' or 'cp1251'") from None
+    return codecs.lookup(name).name
+
+
+Texts = Annotated[list[str], BeforeValidator(_listed)]
+Zone = Annotated[str, AfterValidator(_zone)]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+class Layout(Model):
+    """Overrides for what is otherwise detected. `tunnelef inspect` shows what was found."""
+
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    separator: str | None = Field(default=None, min_length=1, max_length=1, pattern=r'[^\r\n"]')
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    header_row: int | None = Field(default=None, ge=1, le=500)
+    time_column: Texts = []
+    date_order: DateOrder | None = None
+    year: int | None = Field(default=None, ge=1950, le=2200)
+    started: LocalTime | None = None
+    missing: Texts = []
+    detect_missing: bool = True
+
+
+class WithStatus(Model):
+    """A column that says which readings are good."""
+
+    status_column: str | None = None
+    status_ok: Texts = []
+
+    @model_validator(mode="after")
+    def _status_pair(self) -> Self:
+        if (self.status_column is None) != (not self.status_ok):
+            raise SettingError("status_column and status_ok go together", "Give both or neither")
+        return self
+
+
+class Files(Layout, WithStatus):
+    files: Annotated[Texts, Field(min_length=1)]
+    timezone: Zone | None = None
+    stamp: Literal["start", "end"] | None = None
+    interval_s: float | None = Field(default=None, gt=0, le=86400)
+    clock_offset_s: float = Field(default=0.0, ge=-4e9, le=4e9)
+    start: LocalTime | None = None
+    end: LocalTime | None = None
+
+
+class Channel(WithStatus):
+    column: str
+    unit: str | None = None
+    reference_temperature_c: Temperature | None = None
+    reference_pressure_kpa: Pressure | None = None
+    gain: float = 1.0
+    offset: float = 0.0
+    floor: PositiveFloat | Literal[False] | None = None
+
+    @model_validator(mode="after")
+    def _pairs(self) -> Self:
+        if self.gain == 0:
+            raise SettingError("a gain of zero leaves nothing", "Give the true value over the logged one", "gain")
+        if self.reference_pressure_kpa is not None and self.reference_temperature_c is None:
+            raise SettingError("the reference state has no temperature", "Add reference_temperature_c")
+        return self
+
+
+def check_unit(channel: str, unit: str | None, key: str) -> None:
+    if unit is not None and known_unit(unit) not in CONVERSIONS[channel]:
+        raise SettingError(f"{unit!r} is not a unit of {channel}", f"Use one of {', '.join(CONVERSIONS[channel])}", key)
+
+
+class Log(Files):
+    station: Annotated[str, Field(min_length=1)] | None = None
+    station_column: str | None = None
+    channels: Annotated[dict[str, Channel], Field(min_length=1)]
+    trailing_mean_min: int | None = Field(default=None, ge=1, le=1440)
+
+    @field_validator("channels")
+    @classmethod
+    def _known_channels(cls, channels: dict[str, Channel]) -> dict[str, Channel]:
+        require_known(channels, CHANNELS, "channel")
+        for name, channel in channels.items():
+            check_unit(name, channel.unit, f"{name}.unit")
+        return channels
+
+    @model_validator(mode="after")
+    def _one_station(self) -> Self:
+        if (self.station is None) == (self.station_column is None):
+            raise SettingError("the station is missing or given twice", "Give either station or station_column")
+        return self
+
+
+class Traffic(Files):
+    """Wide counts; with `class_column` and `count_column`, long ones; with `class_column` alone, one row a vehicle."""
+
+    counts: Annotated[dict[VehicleType, Texts], Field(min_length=1)]
+    count_unit: Literal["vehicles", "veh/h"] | None = None
+    class_column: str | None = None
+    count_column: str | None = None
+    ignore: Texts = []
+    speed_kmh: Speed | str | None = None
+    speed_column: str | None = None
+    speed_unit: str | None = None
+    sampled: bool = False
+    position_m: float | None = None
+    direction: Literal["forward", "reverse"] = "forward"
+    direction_column: str | None = None
+    forward: Texts = []
+    reverse: Texts = []
+    lane: str = ""
+    lane_column: str | None = None
+    max_gap_min: PositiveFloat = 60.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.count_column and not self.class_column:
+            raise SettingError("count_column needs class_column", "Name the column that holds the class")
+        if bool(self.direction_column) != bool(self.forward or self.reverse):
+            remedy = "Name the column, and list its values under forward and reverse"
+            raise SettingError("direction_column goes with forward and reverse", remedy)
+        if self.speed_kmh is not None and self.speed_column:
+            raise SettingError("the speed is given twice", "Keep speed_kmh or speed_column")
+        check_unit("speed", self.speed_unit, "speed_unit")
+        labels = [label for labels in self.counts.values() for label in labels]
+        if twice := next((label for label in labels if labels.count(label) > 1), None):
+            raise SettingError(f"{twice!r} is counted twice", "List it under one vehicle type", "counts")
+        return self
+
+    @property
+    def speed_source(self) -> str | None:
+        return self.speed_kmh if isinstance(self.speed_kmh, str) else self.speed_column
+
+    @property
+    def per_vehicle(self) -> bool:
+        return self.class_column is not None and self.count_column is None

@@ -1,0 +1,157 @@
+"""A campaign's files into stored parts, a chunk at a time, with the index that describes them.
+
+A file that has not changed is not read again.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from statistics import median
+from typing import Any, Protocol
+
+import polars as pl
+
+from ..analysis.errors import InputError
+from ..analysis.gases import POLLUTANTS
+from ..analysis.measurements.accounting import check_span
+from ..analysis.measurements.averaging import minute_means
+from ..analysis.measurements.floors import lowest_values
+from ..analysis.notes import Note, Noted, note
+from .campaign.campaign_file import Campaign
+from .campaign.file_settings import Log, Traffic
+from .layout.table import Precedent
+from .readings import Chunk, FileReader, UnknownInterval
+from .size_limits import MAX_SPAN_YEARS
+
+# Raise it whenever the same file and settings would be read differently, so that stored parts are made again.
+READER_VERSION = 2
+READING_THREADS = min(4, os.cpu_count() or 1)
+# Settings that change nothing about how a file is read.
+_NOT_FOR_READING = {"files", "trailing_mean_min", "sampled"}
+# A row of the table `sources`, or of the index `readings`; warehouse/tables.toml declares their columns.
+IndexRow = dict[str, Any]
+
+
+class Put(Protocol):
+    """Stores a frame, and gives its name."""
+
+    def __call__(self, frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> str: ...
+
+
+def _index_rows(chunk: Chunk, block: Log | Traffic, put: Put) -> list[IndexRow]:
+    """Store one chunk, and describe each of its channels."""
+    values, time = chunk.values, chunk.values["time"]
+    station = block.station if isinstance(block, Log) else None
+    ticks = time.to_physical().to_numpy()
+    stations = [station] if station and values.height else sorted(values["station"].unique())
+    in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
+    means = minute_means(values, chunk.step_s, {}, in_order) if isinstance(block, Log) and values.height else None
+    of_chunk = {
+        "part": put(values, {"station": stations[0]} if len(stations) == 1 else {}),
+        "aside_part": put(chunk.set_aside) if chunk.set_aside.height else None,
+        "minutes_part": None if means is None else put(means),
+        "step_s": chunk.step_s,
+        "stations": stations,
+        "has_repeats": not in_order and values.n_unique(["station", "time"]) < values.height,
+        "rows_read": chunk.rows_read,
+    }
+    if values.height:
+        for end, at in {"first": int(ticks.argmin()), "last": int(ticks.argmax())}.items():
+            of_chunk |= {end: time[at], f"{end}_row": values["row"][at]}
+    return [
+        of_chunk
+        | {"channel": name, "rows_kept": values[name].count()}
+        | vars(source)
+        | (lowest_values(values[name]) if name in POLLUTANTS else {})
+        for name, source in chunk.sources.items()
+    ]
+
+
+def _reader_notes(index: pl.DataFrame, empty_files: list[str]) -> list[Note]:
+    """The same remark on many files is made once."""
+    alike: dict[tuple, list[Note]] = {}
+    for fields in (fields for text in index["notes"].drop_nulls() for fields in json.loads(text)):
+        remark = Note(**fields | {"values": tuple(map(tuple, fields["values"]))})
+        alike.setdefault((remark.template, *(v for v in remark.values if v[0] != "file")), []).append(remark)
+    notes = []
+    for first, *others in alike.values():
+        values = {k: f"{v} (+{len(others)})" if k == "file" and others else v for k, v in first.values}
+        notes.append(note(first.level, first.topic, first.template, **values))
+    if empty_files:
+        notes.append(note("warning", "data", "These files hold no readings: {files}.", files=", ".join(empty_files)))
+    return notes
+
+
+@dataclass
+class Indexer:
+    """Reads a campaign's files, from several threads at once."""
+
+    campaign_file: Path
+    campaign: Campaign
+    put: Put
+    tell: Callable[[str], None]
+    _stopped: bool = False
+    _precedents: dict[str, Precedent | None] = field(default_factory=dict)
+
+    def _key(self, source: IndexRow) -> str:
+        settings = self.campaign.blocks()[source["block"]].model_dump_json(exclude=_NOT_FOR_READING)
+        described = json.dumps([READER_VERSION, source, settings, self.campaign.timezone])
+        return hashlib.sha256(described.encode()).hexdigest()[:24]
+
+    def _read(self, source: IndexRow, usual_step_s: float | None = None) -> list[IndexRow]:
+        key, name, rows, count = source["block"], source["file"], [], 0
+        block, path = self.campaign.blocks()[key], self.campaign_file.parent / name
+        reader = FileReader(path, name, source["size_bytes"], key, block, self.campaign.timezone)
+        for chunk in reader.chunks(usual_step_s, self._precedents.get(key)):
+            if self._stopped:
+                return []
+            rows += _index_rows(chunk, block, self.put)
+            count += chunk.rows_read
+            self.tell(f"reading {name}: {count:,} rows")
+        self._precedents[key] = reader.table.precedent
+        if rows:
+            rows[0]["notes"] = json.dumps([asdict(n) for n in dict.fromkeys(reader.notes)])
+        return [source | row for row in rows]
+
+    def _read_all(
+        self, sources: list[IndexRow]
+    ) -> tuple[dict[str, list[IndexRow]], list[tuple[IndexRow, UnknownInterval]]]:
+        """Each file's rows of the index, by key; and the files too short to show their step."""
+        rows, too_short = {}, []
+        # A few large files end together only if they also start together.
+        with ThreadPoolExecutor(4 if len(sources) < 8 else READING_THREADS) as pool:
+            try:
+                for source, future in [(source, pool.submit(self._read, source)) for source in sources]:
+                    try:
+                        rows[source["key"]] = future.result()
+                    except UnknownInterval as error:
+                        too_short.append((source, error))
+            except BaseException:
+                self._stopped = True
+                pool.shutdown(cancel_futures=True)
+                raise
+        return rows, too_short
+
+    def index(self, sources: pl.DataFrame, stored: pl.DataFrame) -> Noted:
+        """The index of the campaign's readings. `stored` is what an earlier run left of it."""
+        blocks = self.campaign.blocks()
+        wanted = [s | {"key": self._key(s)} for s in sources.filter(pl.col("block").is_in(list(blocks))).to_dicts()]
+        reusable = stored.rows_by_key("key", named=True, include_key=True)
+        rows, too_short = self._read_all([source for source in wanted if source["key"] not in reusable])
+        rows |= {source["key"]: reusable[source["key"]] for source in wanted if source["key"] in reusable}
+        for source, error in too_short:
+            steps_s = [row["step_s"] for file in rows.values() for row in file if row["block"] == source["block"]]
+            if not steps_s:
+                raise error
+            rows[source["key"]] = self._read(source, median(steps_s))
+
+        index = pl.DataFrame([row for source in wanted for row in rows[source["key"]]], schema=stored.schema)
+        if unread := sorted(set(blocks) - set(index["block"])):
+            where = f"{self.campaign_file}, {unread[0]}.files"
+            raise InputError(where, "none of these files holds a reading", "Check that the export finished")
+        check_span(index, MAX_SPAN_YEARS)
+        return Noted(index, _reader_notes(index, [source["file"] for source in wanted if not rows[source["key"]]]))

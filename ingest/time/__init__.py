@@ -1,0 +1,1 @@
+"""Finding a table's times, and turning them into UTC."""

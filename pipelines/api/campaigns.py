@@ -1,0 +1,105 @@
+"""The functions behind the commands. Each imports what it needs when called, so that `--help` starts at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...analysis.errors import InputError
+from .results import PathLike, Results
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def run(
+    file: PathLike,
+    *,
+    out: PathLike | None = None,
+    warehouse: PathLike | None = None,
+    lang: str = "en",
+    export: bool = False,
+) -> Results:
+    """Run a campaign file from its logs to its report.
+
+    `out` defaults to `<file>-results` beside the file, and `warehouse` to `warehouse` inside `out`.
+    """
+    (outcome,) = run_all(file, out=out, warehouse=warehouse, lang=lang, export=export)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+def run_all(
+    *files: PathLike,
+    out: PathLike | None = None,
+    warehouse: PathLike | None = None,
+    scheduler: str | None = None,
+    lang: str = "en",
+    export: bool = False,
+) -> list[Results | InputError]:
+    """Run campaigns into one warehouse, here or on the Dask cluster at `scheduler`.
+
+    Each file gives its results, or the error that stopped it alone.
+    """
+    from ..runs.batch import plan, run_planned
+
+    return run_planned(list(plan(files, out, warehouse, lang, export)), scheduler) if files else []
+
+
+def demo(*, out: PathLike = "tunnelef-demo", lang: str = "en", export: bool = False) -> Results:
+    """Write a simulated three-day campaign into `out`, and run it there."""
+    from ..demo_campaign.simulated_files import write_demo
+    from ..runs import progress
+
+    progress.report("simulating three days of traffic")
+    return run(write_demo(Path(out)), out=out, lang=lang, export=export)
+
+
+def inspect(file: PathLike, *, missing: Iterable[str | float] = (), **layout: Any) -> dict[str, Any]:
+    """How a log is read, as `tunnelef inspect --json` prints it. `layout` takes the layout keys of `[[logs]]`."""
+    from ...ingest.campaign.file_settings import Layout
+    from ...ingest.campaign.toml_files import validated
+    from ...ingest.inspection import inspect_file
+
+    settings = {key: value for key, value in layout.items() if value is not None} | {"missing": list(missing)}
+    return inspect_file(Path(file), validated(Layout, settings, Path(file))).as_json()
+
+
+def init(folder: PathLike) -> Path:
+    """Draft `campaign.toml` in a folder of logs, and return its path. An existing one is never replaced."""
+    from ...ingest.campaign.drafting import draft_campaign
+    from ...warehouse.atomic import write_files
+
+    target = Path(folder) / "campaign.toml"
+    if target.exists():
+        raise InputError(str(target), "already exists", "Rename or remove it to draft a new one")
+    write_files({target: draft_campaign(Path(folder)).encode()})
+    return target
+
+
+def sql(query: str, *, warehouse: PathLike | None = None) -> pl.DataFrame:
+    """Run DuckDB SQL on the warehouse's views. `warehouse` defaults to the only one in or just under this folder."""
+    from ...warehouse import views
+    from ...warehouse.store import find_warehouse
+
+    opened = find_warehouse(warehouse)
+    views.refresh_database(opened)
+    return views.query(opened, query)
+
+
+def ui(
+    *files: PathLike, out: PathLike | None = None, warehouse: PathLike | None = None, port: int = 3000, lang: str = "en"
+) -> None:
+    """Serve Dagster's web interface for the campaign files on 127.0.0.1, until interrupted."""
+    default = next((p for p in ("campaign.toml", "tunnelef-demo/campaign.toml") if Path(p).exists()), "campaign.toml")
+    from ..dagster.server import serve
+    from ..runs.batch import plan
+
+    jobs = []
+    for job in plan(files or [default], out, warehouse, lang, False):
+        if isinstance(job, InputError):
+            raise job
+        jobs.append(job)
+    serve(jobs, port)

@@ -1,0 +1,27 @@
+"""Running one campaign's assets in this process, with no server and no telemetry."""
+
+import dagster as dg
+
+from ..assets.declare import CAMPAIGNS
+from ..definitions import JOB, definitions
+from ..runs import progress
+from ..runs.campaign_job import Job
+from .resources import Workspace
+
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def materialise(job: Job) -> None:
+    """All assets or none: a failure leaves the published state as it was."""
+    name, store = job.campaign.name, job.store
+    workspace = Workspace(**Workspace.settings_for([job]), lock_held=True)
+    with (
+        job.warehouse.lock(store.folder.name, lambda: progress.report("waiting for another run of this campaign")),
+        dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance,
+    ):
+        instance.add_dynamic_partitions(CAMPAIGNS.name or "", [name])
+        try:
+            definitions(workspace).resolve_job_def(JOB).execute_in_process(QUIET, instance, partition_key=name)
+        except BaseException:
+            store.discard_draft()
+            raise

@@ -1,0 +1,62 @@
+"""How Dagster finds a campaign, and stores its tables."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import dagster as dg
+import polars as pl
+
+from ...analysis.notes import Noted, notes_frame
+from ...warehouse.store import Warehouse
+from ..runs.campaign_job import Job
+
+
+class Workspace(dg.ConfigurableResource):
+    """The campaigns that can be run: each one's file and output folder, by name."""
+
+    files: dict[str, str]
+    outs: dict[str, str]
+    warehouse: str
+    lang: str = "en"
+    export: bool = False
+    # Set when whoever starts the run holds the campaign's lock until it ends, and then refreshes the views.
+    lock_held: bool = False
+
+    @classmethod
+    def settings_for(cls, jobs: list[Job]) -> dict[str, Any]:
+        return {
+            "files": {job.campaign.name: str(job.file) for job in jobs},
+            "outs": {job.campaign.name: str(job.out) for job in jobs},
+            "warehouse": str(jobs[0].warehouse.root),
+            "lang": jobs[0].lang,
+            "export": jobs[0].export,
+        }
+
+    def job(self, name: str) -> Job:
+        if name not in self.files:
+            raise dg.Failure(f"The campaign {name!r} is not loaded. Start `tunnelef ui` with its file.")
+        return Job(Path(self.files[name]), Path(self.outs[name]), Path(self.warehouse), self.lang, self.export)
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:
+        with ExitStack() as stack:
+            name = context.run.tags.get("dagster/partition") if context.run else None
+            if name and not self.lock_held:
+                warehouse = Warehouse(Path(self.warehouse), create=True)
+                stack.enter_context(warehouse.lock(warehouse.store(name).folder.name))
+            yield self
+
+
+class TableIO(dg.ConfigurableIOManager):
+    """Tables go into the campaign's draft, which the `report` asset publishes."""
+
+    workspace: dg.ResourceDependency[Workspace]
+
+    def handle_output(self, context: dg.OutputContext, obj: Noted) -> None:
+        store = self.workspace.job(context.asset_partition_key).store
+        store.write(context.asset_key.path[-1], obj.frame, notes_frame(obj.notes))
+
+    def load_input(self, context: dg.InputContext) -> pl.DataFrame:
+        return self.workspace.job(context.asset_partition_key).store.read(context.asset_key.path[-1])

@@ -1,0 +1,81 @@
+"""Dagster's web interface over a set of campaigns, on loopback and with telemetry off."""
+
+import importlib.util
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import dagster as dg
+
+from ...analysis.errors import InputError
+from ...warehouse.atomic import write_files
+from .. import definitions
+from ..assets.declare import CAMPAIGNS
+from ..definitions import WORKSPACE_VARIABLE
+from ..runs.campaign_job import Job
+from .resources import Workspace
+
+HOST = "127.0.0.1"
+_SETTINGS = b"telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
+
+
+def dagster_home(warehouse: Path, names: list[str]) -> Path:
+    """The instance that keeps the run history, with a partition for each campaign."""
+    home = warehouse / "dagster"
+    if not (home / "dagster.yaml").exists():
+        write_files({home / "dagster.yaml": _SETTINGS})
+    with dg.DagsterInstance.from_config(str(home)) as instance:
+        instance.add_dynamic_partitions(CAMPAIGNS.name or "", names)
+    return home
+
+
+def workspace_variable(jobs: list[Job]) -> str:
+    """The workspace as another process, in another folder, must be told it."""
+    return json.dumps(
+        Workspace.settings_for([replace(job, file=job.file.resolve(), out=job.out.resolve()) for job in jobs])
+    )
+
+
+def serve(jobs: list[Job], port: int) -> int:
+    if importlib.util.find_spec("dagster_webserver") is None:
+        raise InputError(
+            "tunnelef ui", "the web interface is not installed", 'In the checkout, run: pip install ".[ui]"'
+        )
+    try:
+        socket.create_server((HOST, port)).close()
+    except (OSError, OverflowError) as error:
+        raise InputError(f"--port {port}", f"cannot be used ({error})", "Choose another") from None
+    home = dagster_home(jobs[0].warehouse.root, [job.campaign.name for job in jobs])
+    settings = {
+        "DAGSTER_HOME": str(home),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+        WORKSPACE_VARIABLE: workspace_variable(jobs),
+    }
+    command = [
+        sys.executable,
+        "-W",
+        "ignore",
+        "-m",
+        "dagster",
+        "dev",
+        "-m",
+        definitions.__name__,
+        "-h",
+        HOST,
+        "-p",
+        str(port),
+    ]
+    with subprocess.Popen([*command, "--log-level", "warning"], env=os.environ | settings, cwd=home) as server:
+        before = signal.signal(signal.SIGTERM, lambda *_: server.terminate())
+        try:
+            return server.wait()
+        except KeyboardInterrupt:
+            server.terminate()
+            return server.wait()
+        finally:
+            signal.signal(signal.SIGTERM, before)

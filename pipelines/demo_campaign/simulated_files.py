@@ -1,0 +1,69 @@
+"""The demo's simulated campaign, as the ordinary files that instruments would leave."""
+
+from datetime import datetime, timedelta
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ...analysis.errors import InputError
+from ...analysis.simulation.instruments import NO_PER_NO2, Sensors, anemometer_log, counter_log, station_log
+from ...analysis.simulation.tunnel_air import Scenario, simulate
+from ...warehouse.atomic import write_files
+
+START = datetime(2023, 6, 18)
+SEED = 20230618
+# A draught against the traffic, so that NO2 passes its limit at times, as it did in Yanglin.
+DRAUGHT_PA = -40.0
+LABEL = "# SIMULATED DATA, written by `tunnelef demo`."
+
+
+def _log(columns: dict[str, np.ndarray], step_s: int) -> pl.DataFrame:
+    frame = pl.DataFrame(columns, nan_to_null=True)
+    return frame.select(pl.int_range(pl.len()).mul(timedelta(seconds=step_s)).add(START).alias("time"), pl.all())
+
+
+def _csv(frame: pl.DataFrame) -> bytes:
+    return f"{LABEL}\n{frame.write_csv(datetime_format='%Y-%m-%d %H:%M:%S')}".encode()
+
+
+def write_demo(folder: Path) -> Path:
+    """Write the campaign, and return its file. Files that are not an earlier demo's are never overwritten."""
+    rng, sensors, scenario = np.random.default_rng(SEED), Sensors(), Scenario(draught_pa=DRAUGHT_PA)
+    simulation, contents = simulate(scenario, rng), {}
+    for station in scenario.stations_m:
+        log = station_log(simulation, station, sensors, rng)
+        frame = _log(
+            {
+                "CO (ppm)": log["co"].astype(int),
+                "NO (mg/m3)": log["no"],
+                "PM2.5 (mg/m3)": log["pm25"],
+                "CO2 (ppm)": log["co2"].astype(int),
+            },
+            60,
+        )
+        contents |= {f"logs/{station}_{day['time'][0]:%Y-%m-%d}.csv": _csv(day) for day in frame.iter_slices(1440)}
+    contents["logs/wind.csv"] = _csv(_log({"wind (m/s)": anemometer_log(simulation, sensors, rng)}, 1))
+    counts = counter_log(simulation)
+    names = {"gasoline": "cars", "diesel": "trucks", "electric": "ev", "speed_kmh": "speed (km/h)"}
+    contents["traffic.csv"] = _csv(_log({names[name]: values for name, values in counts.items()}, 60))
+    contents["campaign.toml"] = (files(str(__package__)) / "campaign.toml").read_bytes()
+    for name in contents:
+        if (folder / name).is_file() and not (folder / name).read_bytes().startswith(LABEL.encode()):
+            raise InputError(str(folder / name), "is not the demo's, and would be overwritten", "Choose another --out")
+    truth = [
+        (pollutant, fuel, round(value, 9), True)
+        for fuel in ("gasoline", "diesel")
+        for by_species in [scenario.factors_g_km[fuel]]
+        for pollutant, value in {
+            "co": by_species["co"],
+            "no2": by_species["nox"] / (1 + NO_PER_NO2),
+            "nox": by_species["nox"],
+            "pm25": by_species["pm25"],
+        }.items()
+    ]
+    columns = ["pollutant", "vehicle_class", "ef_g_per_km", "simulated"]
+    contents["truth.csv"] = pl.DataFrame(truth, schema=columns, orient="row").write_csv().encode()
+    write_files({folder / name: data for name, data in contents.items()})
+    return folder / "campaign.toml"

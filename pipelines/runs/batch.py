@@ -1,0 +1,69 @@
+"""From campaign files to their results, in this process or on a cluster."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ...analysis.errors import InputError
+from ...reports.export import find_browser
+from ...reports.language import catalogue
+from ...warehouse.schemas import TABLES
+from ..api.results import PathLike, Results
+from . import progress
+from .campaign_job import Job, default_out
+
+
+def plan(
+    files: Sequence[PathLike], out: PathLike | None, warehouse: PathLike | None, lang: str, export: bool
+) -> Iterator[Job | InputError]:
+    """Each file's job, or why it has none. Several share one warehouse, and each takes a folder under `out`."""
+    catalogue(lang)
+    if export:
+        find_browser()
+    folder = Path(warehouse) if warehouse else Path(out or default_out(Path(files[0]))) / "warehouse"
+    taken: dict[str, Path] = {}
+    for path in map(Path, files):
+        job = Job(path, Path(out or default_out(path)), folder, lang, export)
+        try:
+            if (name := job.campaign.name) in taken:
+                raise InputError(f"{path}, name", f"{taken[name]} is also called {name!r}", "Give each its own name")
+            if not job.campaign.blocks() and job.campaign.design is None:
+                raise InputError(str(path), "names no logs, traffic or design", "Add a [[logs]] or [design] table")
+        except InputError as error:
+            yield error
+            continue
+        taken[name] = path
+        yield replace(job, out=job.out / job.store.folder.name) if out and len(files) > 1 else job
+
+
+def _run_here(job: Job, count: int) -> InputError | None:
+    from ..dagster.in_process import materialise
+
+    if count > 1:
+        progress.report(f"campaign {job.campaign.name}")
+    try:
+        materialise(job)
+    except InputError as error:
+        return error
+    return None
+
+
+def _results(job: Job) -> Results:
+    frames = {name: job.store.published(name) for name, spec in TABLES.items() if spec.csv}
+    return Results(job.campaign.name, job.out, job.store.manifest()["simulated"], frames)
+
+
+def run_planned(planned: list[Job | InputError], scheduler: str | None) -> list[Results | InputError]:
+    """Only this process writes the DuckDB file, once, when all campaigns have ended."""
+    jobs = [job for job in planned if isinstance(job, Job)]
+    if scheduler and jobs:
+        from ..dagster.cluster import run_on_cluster
+
+        errors = dict(zip(jobs, run_on_cluster(jobs, scheduler), strict=True))
+    else:
+        errors = {job: _run_here(job, len(planned)) for job in jobs}
+    if None in errors.values():
+        from ..assets.publishing import refresh_views
+
+        refresh_views(jobs[0].warehouse)
+    return [(errors[job] or _results(job)) if isinstance(job, Job) else job for job in planned]

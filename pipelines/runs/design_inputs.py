@@ -1,0 +1,79 @@
+"""A campaign file's design, with the files that it names."""
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from ...analysis.codes.calculator import UserTables
+from ...analysis.codes.design import Design
+from ...analysis.codes.required_air import evaluate_design
+from ...analysis.errors import InputError
+from ...analysis.notes import Note, note
+from ...analysis.parameters.parameter_set import Parameters
+from ...analysis.ventilation.plant import Plant, evaluate_plant
+from ...ingest.campaign.campaign_file import Campaign, load_parameters
+from ...ingest.campaign.code_tables import load_user_tables
+
+TablesAndNotes = tuple[dict[str, pl.DataFrame], list[Note]]
+
+
+def stored_parameters(table: pl.DataFrame) -> Parameters:
+    return Parameters.model_validate(tomllib.loads(table["toml"][0]))
+
+
+@contextmanager
+def blaming(file: Path) -> Iterator[None]:
+    """The analysis names the offending key; this adds the file that holds it."""
+    try:
+        yield
+    except InputError as error:
+        raise error.inside(str(file)) from None
+
+
+@dataclass(frozen=True)
+class Designer:
+    """Parameters `given` outright come first, then those that the design names, then the campaign's `measured` ones."""
+
+    file: Path
+    campaign: Campaign
+    given: Parameters | None = None
+    measured: Parameters | None = None
+
+    @property
+    def design(self) -> Design:
+        if self.campaign.design is None:
+            raise InputError(str(self.file), "there is no [design] table", "Add one with its year, speeds and traffic")
+        return self.campaign.design
+
+    @cached_property
+    def parameters(self) -> Parameters | None:
+        name = self.campaign.design and self.campaign.design.parameters
+        return self.given or (load_parameters(self.file.parent / name) if name else self.measured)
+
+    @cached_property
+    def tables(self) -> UserTables:
+        return load_user_tables(self.file.parent, self.campaign.design)
+
+    @property
+    def simulated(self) -> bool:
+        return self.campaign.simulated or (self.parameters is not None and self.parameters.simulated)
+
+    def air(self) -> TablesAndNotes:
+        inputs = self.campaign.tunnel, self.design, self.parameters, self.tables
+        with blaming(self.file):
+            tables, notes = evaluate_design(*inputs)
+        if self.parameters and self.parameters.factors:
+            origin = self.parameters.origin or self.parameters.name or "parameters file"
+            notes.insert(0, note("info", "design", "The measured bases rest on: {origin}.", origin=origin))
+        return tables, self.campaign.remarks() + notes
+
+    def plant(self, air: pl.DataFrame, checks: pl.DataFrame) -> TablesAndNotes:
+        campaign = self.campaign
+        inputs = campaign.tunnel, self.design, Plant(campaign.longitudinal, campaign.fan, campaign.shafts), self.tables
+        with blaming(self.file):
+            return evaluate_plant(*inputs, air, checks)

@@ -1,0 +1,76 @@
+"""The content of an output folder."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from ...analysis.errors import InputError
+from ...analysis.notes import Note, notes_frame
+from ...analysis.parameters.parameter_set import Parameters
+from ...ingest.campaign.campaign_file import Campaign
+from ...reports.csv_files import csv_bytes
+from ...reports.export import exported_files
+from ...reports.language import Language
+from ...reports.page import localise_figures, report_html
+from ...reports.parameters_file import parameters_toml
+from ...reports.sections import REPORTS
+from ...reports.subject import Subject
+from ...reports.workbook import workbook_bytes
+from ...warehouse.atomic import write_files
+from ...warehouse.schemas import TABLES
+from ..api.results import Results
+
+
+def subject_of(
+    campaign: Campaign, frames: dict[str, pl.DataFrame], parameters: Parameters | None, simulated: bool
+) -> Subject:
+    return Subject(
+        campaign.name,
+        simulated,
+        frames,
+        campaign.clock,
+        campaign.tunnel,
+        campaign.stations,
+        campaign.analysis,
+        campaign.uncertainty,
+        parameters,
+    )
+
+
+def output_files(subject: Subject, command: str, lang: str, export: bool) -> dict[str, bytes]:
+    """Every table gets its file even when empty, so that none is left over from an earlier run."""
+    t = Language(lang)
+    sections = [section for build in REPORTS[command] if (section := build(subject, t))]
+    localise_figures(sections, t)
+    html = report_html(subject, sections, t)
+    files = {
+        f"{name}.csv": csv_bytes(frame, subject.timezone, subject.simulated) for name, frame in subject.tables.items()
+    }
+    files |= {
+        "report.html": html.encode(),
+        "results.xlsx": workbook_bytes(subject, {n: TABLES[n].about for n in subject.tables}, t),
+    }
+    if command in ("run", "compare") and subject.parameters:
+        files["parameters.toml"] = parameters_toml(subject.parameters).encode()
+    return files | (exported_files(subject, sections, html, t) if export else {})
+
+
+def publish_alone(subject: Subject, notes: list[Note], command: str, out: Path, lang: str, export: bool) -> Results:
+    """Write the results of a command that uses no warehouse."""
+    tables = subject.tables | {"notes": notes_frame(notes)}
+    frames = {name: spec.conform(tables[name]) for name, spec in TABLES.items() if name in tables}
+    files = output_files(replace(subject, tables=frames), command, lang, export)
+    write_files({out / name: data for name, data in files.items()})
+    return Results(subject.name, out, subject.simulated, frames)
+
+
+def protect_inputs(out: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Refuse to write a result over a file that was read."""
+    targets = {str((out / name).resolve()).casefold() for name in names}
+    for path in inputs:
+        if str(path.resolve()).casefold() in targets:
+            raise InputError(
+                str(path), "is an input, and a result of the same name would replace it", "Choose another --out"
+            )
