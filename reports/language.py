@@ -13,7 +13,7 @@ from .terms import TERMS, UNITS
 LANGUAGES = ("en", "zh", "ru")
 # The gaps of a note that hold our own words. Any other may hold a user's, and is never translated.
 _TERM_GAPS = {"basis", "criterion", "status", "method", "channel", "pollutant", "reasons", "which", "differences"}
-_TERM_GAPS |= {"wanted", "scale", "zero"}
+_TERM_GAPS |= {"wanted", "scale", "zero", "rule"}
 
 
 def catalogue(lang: str) -> dict[str, str]:
@@ -95,15 +95,19 @@ class Language:
             if key in _TERM_GAPS:
                 values[key] = (
                     self.phrase(value)
-                    if value in self._catalogue or key in ("scale", "zero", "status")
+                    if value in self._catalogue or key in ("scale", "zero", "status", "rule")
                     else re.sub(r"[a-z_0-9]{2,}", lambda m: self.term(m[0]), value)
                 )
             elif self.lang == "ru" and re.fullmatch(r"-?\d+\.\d+", value):
                 values[key] = value.replace(".", ",")
             if key == "unit":
                 values[key] = self.unit(value)
+            if key == "source":
+                values[key] = self.source(value)
         # The result files keep to plain letters; the page can do better.
-        pretty = self._catalogue.get(template, template).replace("NO2", "NO₂").replace("mg/m3", "mg/m³")
+        pretty = (
+            self._catalogue.get(template, template).replace("NO2", "NO₂").replace("/m3", "/m³").replace("m3/s", "m³/s")
+        )
         for key in values.keys() & {"pollutant", "pollutants", "tracer"}:
             values[key] = self.listed([name.replace("O2", "O₂") for name in values[key].split(", ")])
         return self._filled(pretty, values)

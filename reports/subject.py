@@ -31,6 +31,11 @@ class Subject:
             return []
         return (self.tables[table].filter(**equal) if equal else self.tables[table]).to_dicts()
 
+    def substance(self, code: str, criterion: str) -> str:
+        """`nox` for the NO2 of a code that means NOx by it."""
+        rows = self.rows("required_air", code=code, criterion=criterion) if criterion == "no2" else []
+        return "nox" if rows and rows[0].get("substance") == "nox" else criterion
+
     def local(self, table: str) -> pl.DataFrame:
         """A table with its times as the campaign's clock shows it."""
         return self.tables[table].with_columns(

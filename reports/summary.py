@@ -6,6 +6,7 @@ import polars as pl
 
 from ..analysis.gases import symbol
 from .language import Language
+from .obstacles import fans_for_spare_air, is_buildable, obstacles
 
 Table = tuple[str, list[str], list[tuple]]
 
@@ -14,7 +15,9 @@ def pollutant_label(pollutant: str, derived: bool) -> str:
     return symbol(pollutant) + (" (derived)" if derived else "")
 
 
-_short = Language("en").number
+ENGLISH, MOST_UNCONFIRMED = Language("en"), 5
+VERDICTS = {True: "pass", False: "FAIL", None: "unknown"}
+_short = ENGLISH.number
 
 
 def _range(row: dict, kind: str = "ci") -> str:
@@ -22,18 +25,19 @@ def _range(row: dict, kind: str = "ci") -> str:
     return "" if low is None else f"{_short(low)} to {_short(high)}".replace("−", "-")
 
 
-def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
-    def rows(name: str) -> list[dict]:
-        return tables[name].to_dicts() if name in tables else []
+def _rows(tables: dict[str, pl.DataFrame], name: str) -> list[dict]:
+    return tables[name].to_dicts() if name in tables else []
 
-    if quality := rows("quality"):
+
+def _measured(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    if quality := _rows(tables, "quality"):
         totals = [sum(r[c] for r in quality) for c in ("rows_read", "rows_used", "rows_set_aside")]
         yield (
             "Readings",
             ["files", "read", "used", "set aside"],
             [(len({r["file"] for r in quality}), *(f"{n:,}" for n in totals))],
         )
-    if above := [r for r in rows("concentrations") if r["hours_above_limit"]]:
+    if above := [r for r in _rows(tables, "concentrations") if r["hours_above_limit"]]:
         body = [
             (
                 r["station"],
@@ -45,8 +49,11 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
             for r in above
         ]
         yield "Above the limit", ["station", "pollutant", "hours", "peak", "limit"], body
-    chosen = [r for r in rows("emission_factors") if r["chosen"]]
-    for title, factors in (("Emission factors", chosen), ("Emission factors in congestion", rows("congested_factors"))):
+    chosen = [r for r in _rows(tables, "emission_factors") if r["chosen"]]
+    for title, factors in (
+        ("Emission factors", chosen),
+        ("Emission factors in congestion", _rows(tables, "congested_factors")),
+    ):
         body = [
             (
                 pollutant_label(r["pollutant"], r["derived"]),
@@ -61,7 +68,7 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
         ]
         if body:
             yield title, ["pollutant", "class", "g/km", "95% interval", "total interval", "method"], body
-    if pooled := rows("pooled_factors"):
+    if pooled := _rows(tables, "pooled_factors"):
         body = [
             (
                 pollutant_label(r["pollutant"], r["derived"]),
@@ -74,51 +81,66 @@ def summary_tables(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
             for r in pooled
         ]
         yield "Pooled factors", ["pollutant", "class", "g/km", "95% interval", "sets", "evidence"], body
-    if design := [r for r in rows("required_air") if r["design_value"]]:
-        body = [
-            (
-                r["code"],
-                r["basis"],
-                r["year"],
-                f"{r['air_m3_s']:.0f}",
-                r["criterion"],
-                f"{r['speed_kmh']:g}",
-                r["evidence"],
-            )
-            for r in design
-        ]
-        yield "Required air", ["code", "basis", "year", "m3/s", "governed by", "km/h", "evidence"], body
-    if fans := [r for r in rows("fans") if r["design_value"]]:
-        body = [
-            (
-                r["code"],
-                r["basis"],
-                r["year"],
-                r["regime"],
-                f"{r['thrust_n']:.0f}",
-                *(("too fast", None) if r["too_fast"] else (r["fans_installed"], r["power_kw"])),
-                r["evidence"],
-            )
-            for r in fans
-        ]
-        yield "Jet fans", ["code", "basis", "year", "regime", "thrust N", "with reserve", "kW", "evidence"], body
-    if supply := rows("shaft_supply"):
-        verdicts = {True: "pass", False: "FAIL", None: "unknown"}
-        body = [
-            (
-                r["code"],
-                r["basis"],
-                r["speed_kmh"],
-                r["supply_m3_s"] and round(r["supply_m3_s"]),
-                round(r["demand_m3_s"]),
-                verdicts[r["passed"]],
-                r["evidence"],
-            )
-            for r in supply
-        ]
-        yield "Shafts", ["code", "basis", "km/h", "supply m3/s", "demand m3/s", "", "evidence"], body
-        yield (
-            "Layout",
-            ["clause", "rule", "value", ""],
-            [(r["clause"], r["rule"], r["value"], verdicts[r["passed"]]) for r in rows("shaft_rules")],
+
+
+def _whose(row: dict) -> tuple[str, str, int]:
+    return row["code"], row["basis"], row["year"]
+
+
+def _air(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    body = [
+        (*_whose(r), f"{r['air_m3_s']:.0f}", r.get("substance") or r["criterion"], f"{r['speed_kmh']:g}", r["evidence"])
+        for r in _rows(tables, "required_air")
+        if r["design_value"]
+    ]
+    yield "Required air", ["code", "basis", "year", "m3/s", "governed by", "km/h", "evidence"], body
+    numbers = {}
+    for r in sorted(_rows(tables, "unconfirmed"), key=lambda r: -r["effect_pct"]):
+        numbers.setdefault((r["code"], r["name"]), (f"{r['value']:.4g}", f"{r['effect_pct']:.0f}%", r["look_up"]))
+    body = [(*key, *about) for key, about in numbers.items()][:MOST_UNCONFIRMED]
+    yield "Unconfirmed numbers", ["code", "name", "ours", "effect", "look up"], body
+
+
+def _fans(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    designs = [r for r in _rows(tables, "fans") if r["design_value"]]
+    built = [r for r in designs if is_buildable(r)]
+    body = [
+        (
+            *_whose(r),
+            r["regime"],
+            f"{r['thrust_n']:.0f}",
+            r["fans_running"],
+            r["fans_installed"],
+            r["power_kw"],
+            r["evidence"],
         )
+        for r in built
+    ]
+    yield "Jet fans", ["code", "basis", "year", "regime", "thrust N", "run", "with reserve", "kW", "evidence"], body
+    spare = [(r, fans_for_spare_air(tables["fans"], r)) for r in built if r.get("spare_air_m3_s") and r["fan_thrust_n"]]
+    body = [(*_whose(r), "cannot be built" if count is None else count) for r, count in spare]
+    yield "With 50% spare air (SP 298 5.15)", ["code", "basis", "year", "fans running"], body
+    body = [(*_whose(r), "; ".join(obstacles(ENGLISH, tables, r))) for r in designs if not is_buildable(r)]
+    yield "Cannot be built with jet fans", ["code", "basis", "year", "why"], body
+
+
+def _shafts(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    flows = ("supply_m3_s", "supply_as_printed_m3_s", "demand_m3_s")
+    body = [
+        (
+            *_whose(r),
+            f"{r['regime']} {r['speed_kmh']:g}",
+            *(r.get(column) and round(r[column]) for column in flows),
+            VERDICTS[r["passed"]],
+            r["evidence"],
+        )
+        for r in _rows(tables, "shaft_supply")
+    ]
+    yield "Shafts, m3/s", ["code", "basis", "year", "km/h", "supply", "as printed", "demand", "", "evidence"], body
+    body = [(r["clause"], r["rule"], r["value"], VERDICTS[r["passed"]]) for r in _rows(tables, "shaft_rules")]
+    yield "Layout", ["clause", "rule", "value", ""], body
+
+
+def summary_tables(tables: dict[str, pl.DataFrame]) -> list[Table]:
+    every = (table for part in (_measured, _air, _fans, _shafts) for table in part(tables))
+    return [(title, headings, body) for title, headings, body in every if body]

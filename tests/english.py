@@ -7,6 +7,9 @@ from support import ROOT
 
 from tunnelef.analysis.codes.lookup import built_in
 from tunnelef.analysis.codes.registry import CODE_NAMES
+from tunnelef.analysis.codes.rules import RULE_NAMES
+from tunnelef.analysis.codes.second_hand.inferred import INFERRED
+from tunnelef.analysis.codes.unconfirmed import OTHERWISE, WHAT_TO_LOOK_UP
 from tunnelef.analysis.factors import class_factors, reasons
 from tunnelef.analysis.factors.balance import congested
 from tunnelef.analysis.factors.parcel import logs_on_grid
@@ -19,7 +22,7 @@ from tunnelef.warehouse.schemas import TABLES
 PHRASES = [
     *("campaign file", "design file", "parameters file", "volume", "section", "critical velocity"),
     *("table", "figure", "formula", "as quoted by", "abstract", "second-hand"),
-    *("g/km", "km/h", "m", "m/s", "min", "m veh/h", "mg/m³", "m⁻¹", "m²/km", "m³/km", "m³/s"),
+    *("g/km", "km/h", "m", "m/s", "MW", "min", "m veh/h", "mg/m³", "m⁻¹", "m²/km", "m³/km", "m³/s"),
     "The calculation sheet with one line for each term.",
 ]
 _SYMBOLS = re.compile(r"CO₂?|NO[₂x]?|PM[\d.]*")
@@ -72,5 +75,6 @@ def texts():
         if k.isupper() and isinstance(v, str) and " " in v
     ]
     found += [*reasons.SCALE_PHRASES.values(), *reasons.ZERO_PHRASES.values(), "in congestion"]
+    found += [*RULE_NAMES.values(), *WHAT_TO_LOOK_UP.values(), OTHERWISE, INFERRED]
     found += [*TERMS.values(), *PHRASES, *(spec.about for spec in TABLES.values() if spec.csv or spec.command)]
     return [text for text in dict.fromkeys(found) if not _SYMBOLS.fullmatch(text)]

@@ -1,5 +1,6 @@
 """The traffic of a design year, in each form in which it may be given."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -49,30 +50,45 @@ class FleetSplit(Model):
 
 
 class DesignTraffic(Model):
-    """One year's peak hour, both directions together."""
+    """One year's traffic through this tunnel, both directions together: in its peak hour, or in a day."""
 
     year: Year
     flow_veh_h: dict[VehicleType, NonNegativeFloat] = {}
     flow_pcu_h: PositiveFloat | None = None
+    flow_veh_day: dict[VehicleType, NonNegativeFloat] = {}
+    flow_pcu_day: PositiveFloat | None = None
+    # No hour can be quieter than the mean one and still be the peak.
+    peak_hour_pct: float | None = Field(default=None, ge=100 / 24, le=100)
     shares_pct: dict[VehicleType, NonNegativeFloat] = {}
     fleet_split: FleetSplit | None = None
 
     @model_validator(mode="after")
     def _one_traffic(self) -> Self:
-        forms = [sum(self.flow_veh_h.values()) > 0, bool(self.shares_pct), self.fleet_split is not None]
-        if sum(forms) != 1 or forms[0] == (self.flow_pcu_h is not None):
-            remedy = "Give either flow_veh_h, or flow_pcu_h with shares_pct or fleet_split"
+        in_vehicles = [sum(flows.values()) > 0 for flows in (self.flow_veh_h, self.flow_veh_day)]
+        in_pcu = [flow is not None for flow in (self.flow_pcu_h, self.flow_pcu_day)]
+        splits = bool(self.shares_pct) + (self.fleet_split is not None)
+        if sum(in_vehicles + in_pcu) != 1 or splits != any(in_pcu):
+            remedy = "Give either flow_veh_h, or flow_pcu_h with shares_pct or fleet_split; or the same with _day"
             raise SettingError("the design traffic is missing or given twice", remedy)
+        if (bool(self.flow_veh_day) or self.flow_pcu_day is not None) != (self.peak_hour_pct is not None):
+            raise SettingError("a day's traffic and peak_hour_pct go together", "Give both or neither")
         total_pct = sum(self.shares_pct.values())
         if self.shares_pct and abs(total_pct - 100) > 0.5:
             raise SettingError(f"the shares add up to {total_pct:g}", "Make them add up to 100", "shares_pct")
         return self
 
-    def traffic_veh_h(self) -> dict[str, float]:
-        """Vehicles an hour by type. Shares are of vehicles, not of pcu."""
-        if self.flow_pcu_h is None:
-            return self.flow_veh_h
+    def peak_hour_veh_h(self, pcu_by_body: Mapping[str, float]) -> dict[str, float]:
+        """Vehicles an hour by type. Shares are of vehicles, not of pcu.
+
+        >>> day = DesignTraffic(year=2030, flow_pcu_day=14000.0, peak_hour_pct=10.0, shares_pct={"bus_diesel": 100.0})
+        >>> day.peak_hour_veh_h({"bus": 2.0})
+        {'bus_diesel': 700.0}
+        """
+        peak_share = (self.peak_hour_pct or 0.0) / 100
+        flow_pcu_h = self.flow_pcu_h or (self.flow_pcu_day or 0.0) * peak_share
+        if not flow_pcu_h:
+            return {t: flow * peak_share for t, flow in self.flow_veh_day.items()} or self.flow_veh_h
         if self.fleet_split:
-            return self.fleet_split.traffic_veh_h(self.flow_pcu_h)
-        pcu = sum(share * PASSENGER_CAR_UNITS[body_of(t)] for t, share in self.shares_pct.items())
-        return {t: self.flow_pcu_h * share / pcu for t, share in self.shares_pct.items()}
+            return self.fleet_split.traffic_veh_h(flow_pcu_h)
+        pcu = sum(share * pcu_by_body[body_of(t)] for t, share in self.shares_pct.items())
+        return {t: flow_pcu_h * share / pcu for t, share in self.shares_pct.items()}

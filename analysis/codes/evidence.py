@@ -8,6 +8,24 @@ EVIDENCE = ("printed", "derived", "user", "carried", "extrapolated")
 DOUBTFUL = EVIDENCE[-2:]
 
 
+class Lookup(NamedTuple):
+    """A place in one of a code's tables."""
+
+    code: str
+    table: str
+    key: tuple[str | float, ...]
+
+    @property
+    def name(self) -> str:
+        """As the user writes it under `confirmed`.
+
+        >>> Lookup("", "f_iv_smoke", (80.0, 1.98)).name, Lookup("", "constants", ("jam_length_m",)).name
+        ('f_iv_smoke 80 1.98', 'jam_length_m')
+        """
+        parts = [part if isinstance(part, str) else f"{part + 0.0:g}" for part in self.key]
+        return " ".join(parts if self.table == "constants" else [self.table, *parts])
+
+
 class Factor(NamedTuple):
     """A term is the product of its factors, each to its `power`: -1 divides, and 0 only records a setting."""
 
@@ -16,6 +34,8 @@ class Factor(NamedTuple):
     source: str
     evidence: str
     power: int = 1
+    # The look-ups in the codes' tables that went into it.
+    lookups: tuple[Lookup, ...] = ()
 
     @property
     def divisor(self) -> "Factor":
@@ -45,6 +65,10 @@ def weakest(levels: Iterable[str]) -> str:
     'carried'
     """
     return max(set(levels), key=EVIDENCE.index, default="printed")
+
+
+def lookups_in(factors: Iterable[Factor]) -> tuple[Lookup, ...]:
+    return tuple(dict.fromkeys(lookup for factor in factors for lookup in factor.lookups))
 
 
 def overridden(factor: Factor, value: float | None) -> Factor:

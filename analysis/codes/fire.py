@@ -6,8 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..gases import ZERO_CELSIUS_K, air_density_kg_m3
-from ..tunnel import Tunnel
-from .evidence import Factor, given
+from ..notes import Note, note
+from .calculator import DesignTask
+from .evidence import Factor, given, product
 
 GRAVITY_M_S2 = 9.81
 FROUDE_FACTOR = 0.606
@@ -39,21 +40,47 @@ def critical_velocity_m_s(
     return s * (math.cbrt(r * (1 + root) - 1) + math.cbrt(r * (1 - root) - 1) - 1)
 
 
-def fire_factors(tunnel: Tunnel, fire_mw: float, is_own_formula: bool) -> list[Factor]:
-    """The air for a fire on the steepest descent. It is blown with one-way traffic, and either way in two-way."""
-    gradients = [s.gradient_pct for s in tunnel.profile()]
-    downhill_pct = max(map(abs, gradients)) if tunnel.two_way else max(0.0, -min(gradients))
-    temperature_c, area_m2, height_m = (tunnel.need(key) for key in ("temperature_c", "area_m2", "height_m"))
-    density = air_density_kg_m3(temperature_c, tunnel.need("pressure_kpa"))
-    velocity = critical_velocity_m_s(fire_mw, area_m2, height_m, downhill_pct, temperature_c, density)
-    inputs = {"fire_mw": fire_mw, "height_m": height_m, "downhill_pct": downhill_pct, "density_kg_m3": density}
-    return [
-        Factor(
-            "critical_velocity_m_s",
-            velocity,
-            "SP 298.1325800.2017 formula 6.6",
-            "printed" if is_own_formula else "carried",
-        ),
-        given("area_m2", area_m2),
-        *(given(name, value).recorded for name, value in inputs.items()),
-    ]
+def descent_pct(task: DesignTask) -> float:
+    """The steepest gradient that the air blows down (6.12). In two-way traffic it may be blown either way."""
+    gradients_pct = [section.gradient_pct for section in task.tunnel.profile()]
+    if task.tunnel.two_way:
+        return max(map(abs, gradients_pct))
+    return max(0.0, -min(gradients_pct) if task.airway.blows_towards_exit else max(gradients_pct))
+
+
+def fire_factors(task: DesignTask, is_own_formula: bool) -> list[Factor]:
+    """The air for a fire: at the critical velocity, or at the user's speed if that is the higher."""
+    tunnel, fire_mw, speeds = task.tunnel, task.case.heat_release_mw, []
+    area = given("area_m2", tunnel.need("area_m2"))
+    if task.case.fire_air_speed_m_s:
+        speeds.append([Factor("fire_air_speed_m_s", task.case.fire_air_speed_m_s, "design file", "user"), area])
+    if fire_mw:
+        temperature_c, height_m, downhill_pct = tunnel.need("temperature_c"), tunnel.need("height_m"), descent_pct(task)
+        density = air_density_kg_m3(temperature_c, tunnel.need("pressure_kpa"))
+        velocity_m_s = critical_velocity_m_s(fire_mw, area.value, height_m, downhill_pct, temperature_c, density)
+        evidence = "printed" if is_own_formula else "carried"
+        inputs = [
+            given("fire_mw", fire_mw, "SP 298.1325800.2017 table 5.2" if task.case.fire else "design file"),
+            given("height_m", height_m),
+            given("downhill_pct", downhill_pct, "the steepest descent in the direction of the air"),
+            given("density_kg_m3", density),
+        ]
+        critical = Factor("critical_velocity_m_s", velocity_m_s, "SP 298.1325800.2017 formula 6.6", evidence)
+        speeds.append([critical, area, *(factor.recorded for factor in inputs)])
+    return max(speeds, key=product)
+
+
+def fire_notes(task: DesignTask) -> list[Note]:
+    if not task.case.has_fire:
+        return []
+    if task.case.ventilation != "longitudinal":
+        return [note("warning", "design", "The fire is not used: its air speed is for longitudinal ventilation.")]
+    if task.airway.has_shafts:
+        return [note("warning", "design", "Whether the shafts clear a fire's smoke is not checked.")]
+    if descent_pct(task):
+        text = (
+            "In a fire the air is blown down a gradient of {gradient}%. The draught of the hot smoke then opposes the "
+            "fans, and may exceed all other losses. It is left out: study it separately."
+        )
+        return [note("warning", "design", text, gradient=descent_pct(task))]
+    return []

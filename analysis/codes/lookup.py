@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
 
-from ..errors import InputError
-from .evidence import Factor, overridden, weakest
+from ..errors import InputError, suggestion
+from .evidence import Factor, Lookup, overridden, weakest
 
 # The key columns that are numbers, between which a table is interpolated. They come after the other keys.
 AXES = ("speed_kmh", "gradient_pct", "year", "altitude_m", "length_m")
@@ -74,7 +74,33 @@ class Tables:
 
     def __init__(self, code: str, users_tables: Mapping[str, Table] | None = None) -> None:
         self.code, self.tables = code, built_in(code) | dict(users_tables or {})
+        self._between_cells: dict[Lookup, Factor] = {}
         self.at = cache(self._at)
+
+    def with_values(self, values: Mapping[Lookup, Factor]) -> "Tables":
+        """These tables with some numbers replaced. One that is no cell of its table holds for that look-up alone."""
+        changed = Tables(self.code, self.tables)
+        changed._between_cells = dict(self._between_cells)
+        for lookup, factor in values.items():
+            table = changed.tables[lookup.table]
+            if lookup.key in table.cells:
+                changed.tables[lookup.table] = Table(table.keys, {**table.cells, lookup.key: factor})
+            else:
+                changed._between_cells[lookup] = factor
+        return changed
+
+    def lookup_named(self, name: str) -> Lookup:
+        """The reverse of `Lookup.name`."""
+        table, *parts = name.split() or [""]
+        if table not in self.tables:
+            table, parts = "constants", [table, *parts]
+        try:
+            lookup = Lookup(self.code, table, typed_key(self.tables[table].keys, parts))
+            self.tables[table].at(*lookup.key)
+        except (KeyError, ValueError):
+            known = [Lookup(self.code, title, key).name for title, each in self.tables.items() for key in each.cells]
+            raise self.refusal(f"`confirmed` names the unknown number {name!r}", suggestion(name, known)) from None
+        return lookup
 
     def refusal(self, cause: str, remedy: str) -> InputError:
         return InputError(f"design.codes.{self.code}", cause, remedy)
@@ -84,13 +110,15 @@ class Tables:
         return self.refusal(f"the table {name} has no value for {wanted}", f"Fill it in, in {name}.csv")
 
     def _at(self, name: str, *key: str | float) -> Factor:
+        # A look-up is known by the six digits with which it is named.
+        lookup = Lookup(self.code, name, tuple(part if isinstance(part, str) else float(f"{part:g}") for part in key))
         try:
-            factor = self.tables[name].at(*key)
+            factor = self._between_cells.get(lookup) or self.tables[name].at(*key)
         except KeyError:
             raise self._lacking(name, key) from None
         if factor.value < 0:
             raise self.refusal(f"the table {name} would extrapolate below zero at {key}", "Stay nearer to its range")
-        return factor
+        return factor._replace(lookups=(lookup,))
 
     def has(self, name: str, *start: str) -> bool:
         return name in self.tables and start in self.tables[name].branches

@@ -6,10 +6,10 @@ from typing import Protocol
 from ..gases import symbol
 from ..notes import Note, note
 from ..parameters.parameter_set import Congested, Parameters
-from ..vehicles import FLEET
+from ..vehicles import FLEET, fuel_of
 from .calculator import DesignTask
 from .evidence import Factor
-from .measurement import Measurement
+from .measurement import PARTICLE_PROXIES, Measurement
 from .road import Emission, Emissions
 
 
@@ -43,6 +43,23 @@ def _coverage_notes(measurement: Measurement, uncovered: list[str]) -> list[Note
     return []
 
 
+def _factor_notes(measurement: Measurement, traffic_veh_h: dict[str, float]) -> list[Note]:
+    notes, driving = [], [vehicle_type for vehicle_type, flow in traffic_veh_h.items() if flow]
+    for vehicle_class, members in measurement.classes.items():
+        if not measurement.factor(vehicle_class).value and any(
+            t in members and fuel_of(t) != "electric" for t in driving
+        ):
+            text = (
+                "The measured {pollutant} factor of the class {name} is zero, so its vehicles ask for no air. No "
+                "engine emits nothing: check the fit, or design on the upper bound."
+            )
+            notes.append(note("warning", "design", text, pollutant=symbol(measurement.pollutant), name=vehicle_class))
+    if measurement.pollutant in PARTICLE_PROXIES and any(map(measurement.has_no_factor_for, driving)):
+        text = "Electric vehicles have no measured particle factor, so they are given SP 298's non-exhaust particles."
+        notes.append(note("info", "design", text))
+    return notes
+
+
 def _congestion_notes(code: str, congested: Congested, served: list[str], unserved: list[str]) -> list[Note]:
     notes, speed_kmh = [], round(congested.speed_kmh)
     if served:
@@ -73,6 +90,7 @@ def measured_emissions(
         if uncovered:
             continue
         emissions |= transfer.emissions(task)
+        notes += _factor_notes(transfer.measurement, traffic_veh_h)
         slow = in_congestion.get(criterion)
         if not congested or slow is None or slow.measurement.uncovered(traffic_veh_h):
             unserved.append(criterion)
@@ -85,7 +103,9 @@ def measured_emissions(
     return emissions, notes
 
 
-def lacking_notes(code: str, basis: str, measured: Iterable[str], modelled: Iterable[str]) -> list[Note]:
+def lacking_notes(
+    code: str, basis: str, measured: Iterable[str], modelled: Iterable[str], nitrogen: str = "no2"
+) -> list[Note]:
     """What a basis says about the criteria that it has no measurement for."""
     measured, modelled = set(measured), set(modelled)
     if not measured:
@@ -97,10 +117,11 @@ def lacking_notes(code: str, basis: str, measured: Iterable[str], modelled: Iter
     notes = []
     for criterion in (c for c in ("co", "no2", "visibility") if c not in measured):
         text = "On the {basis} basis, {code} has no measured factor for {criterion} and keeps its own emission."
+        named = nitrogen if criterion == "no2" else criterion
         if criterion not in modelled:
             text = (
                 "On the {basis} basis, {code} has no factor for {criterion}. That often governs, so the required "
                 "air may be too low."
             )
-        notes.append(note("warning", "design", text, code=code, basis=basis, criterion=criterion))
+        notes.append(note("warning", "design", text, code=code, basis=basis, criterion=named))
     return notes

@@ -7,11 +7,16 @@ from functools import cached_property, partial
 from ..parameters.parameter_set import Conditions, Parameters
 from ..vehicles import FLEET, VEHICLE_TYPES, fuel_of, vehicle_classes
 from .demands import CodeFactor
-from .evidence import Factor, product, weakest
+from .evidence import Factor, lookups_in, product, weakest
 from .road import Emission
 
 PARTICLE_PROXIES = ("extinction", "pm25", "pm10")
 NO_EXHAUST = Factor("f_m", 0.0, "no exhaust", "printed")
+
+
+def _combined(symbol: str, value: float, factors: list[Factor]) -> Factor:
+    evidence = weakest(factor.evidence for factor in factors)
+    return Factor(symbol, value, "the code at the measured conditions", evidence, lookups=lookups_in(factors))
 
 
 @dataclass(frozen=True)
@@ -50,29 +55,35 @@ class Measurement:
         covered = {t for types in self.classes.values() for t in types}
         return [t for t, flow in traffic_veh_h.items() if flow and t not in covered and fuel_of(t) != "electric"]
 
+    def has_no_factor_for(self, vehicle_type: str) -> bool:
+        """An electric vehicle has one only in a class where nothing burns fuel."""
+        members = next((types for types in self.classes.values() if vehicle_type in types), None)
+        if members is None:
+            return True
+        return fuel_of(vehicle_type) == "electric" and any(fuel_of(t) != "electric" for t in self.flows_veh_h(members))
+
     def stretch_mean(self, symbol: str, at_gradient: Callable[[float], list[Factor]]) -> Factor:
         """A product of factors, averaged over the measured stretch and its two driving directions."""
         profile, reverse_share = self.conditions.profile(), self.conditions.reverse_share
         length_m = sum(section.length_m for section in profile)
-        mean, levels = 0.0, []
+        mean, used = 0.0, []
         for section in profile:
             for sign, share in ((1, 1 - reverse_share), (-1, reverse_share)):
                 if share and product(factors := at_gradient(sign * section.gradient_pct)):
                     mean += share * section.length_m / length_m * product(factors)
-                    levels += [factor.evidence for factor in factors]
-        return Factor(symbol, mean, "the code at the measured conditions", weakest(levels))
+                    used += factors
+        return _combined(symbol, mean, used)
 
     def class_mean(self, symbol: str, parts: Sequence[Emission], types: Iterable[str]) -> Factor:
         """A code's emission, averaged also over the vehicles of these types that were counted."""
         flows_veh_h = self.flows_veh_h(types)
-        emitted, levels = 0.0, []
+        emitted, used = 0.0, []
         for vehicle_type, flow_veh_h in flows_veh_h.items():
             for emission in parts:
                 mean = self.stretch_mean(symbol, partial(emission, vehicle_type, self.speed_kmh))
                 emitted += flow_veh_h * mean.value
-                levels.append(mean.evidence)
-        value = emitted / sum(flows_veh_h.values())
-        return Factor(symbol, value, "the code at the measured conditions", weakest(levels))
+                used.append(mean)
+        return _combined(symbol, emitted / sum(flows_veh_h.values()), used)
 
     def code_factors(self, parts_g_km: Sequence[Emission]) -> list[CodeFactor]:
         """A code's emission for the fleet and for each class that it models."""

@@ -7,7 +7,6 @@ from ..records import Rows
 from .baselines import updated_baselines
 from .calculator import UserTables
 from .design import Design
-from .lookup import Tables
 from .registry import CODES
 
 YEARS_BACK, YEARS_AHEAD = 10, 20
@@ -19,8 +18,8 @@ def code_factors(parameters: Parameters, design: Design | None, users_tables: Us
         return {}
     measured_year, rows = parameters.conditions.year, Rows()
     for name, code in CODES.items():
-        tables = Tables(name, users_tables.get(name))
         settings = (design and design.codes.get(name)) or code.settings_from({})
+        tables = code.tables_for(settings, users_tables)
         for year in range(measured_year - YEARS_BACK, measured_year + YEARS_AHEAD + 1):
             rows.add(code.emission_at_campaign(parameters, settings, tables, year), code=name, year=year)
     if (expected := rows.frame()).is_empty():

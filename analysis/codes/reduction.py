@@ -15,4 +15,5 @@ def reduction_factor(rate_pct: Factor, years: float, *also: Factor) -> Factor:
     if rate_pct.value and years < 0:
         levels.append("extrapolated")
     source = f"(1 - {rate_pct.value:g}%)^{years:g}: {rate_pct.source}"
-    return Factor("reduction", (1 - rate_pct.value / 100) ** years, source, weakest(levels) if years else "printed")
+    evidence = weakest(levels) if years else "printed"
+    return Factor("reduction", (1 - rate_pct.value / 100) ** years, source, evidence, lookups=rate_pct.lookups)

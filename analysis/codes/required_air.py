@@ -5,21 +5,32 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from ..notes import Note, note
+from ..errors import InputError
+from ..notes import Note
 from ..parameters.parameter_set import Parameters
 from ..records import Rows
 from ..tunnel import Tunnel
 from .air_steps import steps_to_measured
-from .calculator import Code, DesignTask, UserTables
-from .demands import CodeCheck, CodeResult, Demand, Term, evidence_of
+from .calculator import Airway, Code, DesignTask, UserTables
+from .demands import Demand, evidence_of
 from .design import Design
 from .evidence import DOUBTFUL, product
-from .fire import fire_factors
-from .lookup import Tables
+from .fire import fire_notes
+from .regimes import in_every_regime
 from .registry import code_named
-from .validity import parameter_notes
+from .rules import failure_notes, maintenance_and_closure
+from .unconfirmed import unconfirmed_numbers
+from .validity import governing_notes, parameter_notes
 
-DESIGN_TABLES = ("required_air", "design_emissions", "base_emissions", "calculation_sheet", "code_checks", "air_steps")
+DESIGN_TABLES = (
+    "required_air",
+    "design_emissions",
+    "base_emissions",
+    "calculation_sheet",
+    "code_checks",
+    "air_steps",
+    "unconfirmed",
+)
 OPERATIONS = {1: "multiply", -1: "divide", 0: "given"}
 _DESIGN = ["code", "basis", "year"]
 
@@ -46,7 +57,7 @@ class SheetLine:
 
 
 def design_tasks(
-    tunnel: Tunnel, design: Design, parameters: Parameters | None, users_tables: UserTables
+    tunnel: Tunnel, design: Design, parameters: Parameters | None, users_tables: UserTables, airway: Airway
 ) -> Iterator[tuple[Code, DesignTask]]:
     """Each code with each design year. Parameters that cannot serve are left out."""
     if parameters and (not parameters.factors or parameters.conditions is None or parameters.conditions.lacking()):
@@ -54,20 +65,10 @@ def design_tasks(
     if parameters and design.measured_value == "upper":
         parameters = parameters.at_bound("high")
     for name, settings in design.selected_codes().items():
-        tables = Tables(name, users_tables.get(name))
+        code = code_named(name)
+        tables = code.tables_for(settings, users_tables)
         for case in design.cases():
-            yield code_named(name), DesignTask(tunnel, case, settings, tables, parameters)
-
-
-def with_fire(code: Code, task: DesignTask, moving_only: bool = False) -> CodeResult:
-    """A code's result, with the fire that a longitudinal system must also hold back."""
-    result = code.evaluate(task, moving_only)
-    if task.case.fire_mw and task.case.ventilation == "longitudinal":
-        terms = [Term("critical velocity", fire_factors(task.tunnel, task.case.fire_mw, code.name == "sp298-2017"))]
-        bases = list(dict.fromkeys(demand.basis for demand in result.demands))
-        result.demands += [Demand(basis, "fire", 0.0, "fire", terms) for basis in bases]
-        result.demands.sort(key=lambda demand: bases.index(demand.basis))
-    return result
+            yield code, DesignTask(tunnel, case, settings, tables, parameters, airway)
 
 
 def _identity(demand: Demand) -> tuple[str, str, float, str]:
@@ -78,7 +79,7 @@ def _air_at_bound(code: Code, task: DesignTask, parameters: Parameters | None, s
     """Every class is taken to its bound at once, as an error in the air speed or a gain would take them."""
     if parameters is None or task.parameters is None:
         return {}
-    demands = code.evaluate(replace(task, parameters=parameters.at_bound(side))).demands
+    demands = in_every_regime(code, replace(task, parameters=parameters.at_bound(side))).demands
     return {_identity(demand): demand.air_m3_s for demand in demands}
 
 
@@ -99,49 +100,52 @@ def _sheet_lines(demand: Demand) -> Iterator[SheetLine]:
             )
 
 
-def _speed_notes(code: Code, checks: dict[str, list[CodeCheck]]) -> list[Note]:
-    too_fast = {basis: c for basis in checks for c in checks[basis] if c.check == "max_air_speed" and not c.passed}
-    if not too_fast:
-        return []
-    text = (
-        "Under {code} the air would be faster than {limit} m/s on these bases: {basis}. One longitudinal "
-        "section cannot serve: divide the tunnel with shafts, or ventilate it transversely."
-    )
-    limit_m_s = next(iter(too_fast.values())).limit
-    return [note("warning", "design", text, code=code.title, limit=limit_m_s, basis=", ".join(too_fast))]
-
-
 def _is_largest(over: list[str]) -> pl.Expr:
     """True in the first row of each group that holds its most air."""
     return (pl.int_range(pl.len()) == pl.col("air_m3_s").arg_max()).over(over)
 
 
 def evaluate_design(
-    tunnel: Tunnel, design: Design, parameters: Parameters | None = None, users_tables: UserTables | None = None
+    tunnel: Tunnel,
+    design: Design,
+    parameters: Parameters | None = None,
+    users_tables: UserTables | None = None,
+    airway: Airway | None = None,
 ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     """Each of DESIGN_TABLES, and the notes on them."""
-    rows, notes = {name: Rows() for name in DESIGN_TABLES}, parameter_notes(tunnel, design, parameters)
-    for code, task in design_tasks(tunnel, design, parameters, users_tables or {}):
-        result, labels = with_fire(code, task), {"code": code.name, "year": task.case.year}
-        rows["design_emissions"].add(result.design_emissions, **labels)
+    if design.forward_share is not None and not tunnel.two_way:
+        raise InputError("design.forward_share", "the tunnel is one-way", "Remove it, or set tunnel.two_way")
+    rows, notes = (
+        {name: Rows() for name in DESIGN_TABLES},
+        parameter_notes(tunnel, design, parameters) + design.cohb_doubts(tunnel),
+    )
+    for code, task in design_tasks(tunnel, design, parameters, users_tables or {}, airway or Airway()):
+        result, labels = in_every_regime(code, task), {"code": code.name, "year": task.case.year}
+        substances = {"no2": code.nitrogen(task.tables)}
+        for emission in result.design_emissions:
+            rows["design_emissions"].add(
+                [emission], **labels, substance=substances.get(emission.pollutant, emission.pollutant)
+            )
         rows["base_emissions"].add(result.base_emissions, **labels)
+        rows["unconfirmed"].add(unconfirmed_numbers(code, task, result.demands), **labels)
 
         low_m3_s, high_m3_s = (_air_at_bound(code, task, parameters, side) for side in ("low", "high"))
         for demand in result.demands:
             key = _identity(demand)
             of_demand = labels | dict(zip(("basis", "regime", "speed_kmh", "criterion"), key, strict=True))
+            of_demand["substance"] = substances.get(demand.criterion, demand.criterion)
             rows["required_air"].add([_required_air(demand, low_m3_s.get(key), high_m3_s.get(key))], **of_demand)
             rows["calculation_sheet"].add(_sheet_lines(demand), **of_demand)
 
         checks = {}
         for basis in dict.fromkeys(demand.basis for demand in result.demands):
-            checks[basis] = code.checks(task, [demand for demand in result.demands if demand.basis == basis])
+            of_basis = [demand for demand in result.demands if demand.basis == basis]
+            checks[basis] = code.checks(task, of_basis) + maintenance_and_closure(code, task, of_basis)
             rows["code_checks"].add(checks[basis], basis=basis, **labels)
-        notes += result.notes + _speed_notes(code, checks)
+        notes += (
+            result.notes + failure_notes(code, checks) + fire_notes(task) + governing_notes(code, task, result.demands)
+        )
 
-    if design.fire_mw and design.ventilation != "longitudinal":
-        text = "fire_mw is not used: the critical velocity is for longitudinal ventilation."
-        notes.append(note("warning", "design", text))
     tables = {name: table.frame() for name, table in rows.items()}
     air = tables["required_air"].with_columns(
         governing=_is_largest([*_DESIGN, "regime", "speed_kmh"]), design_value=_is_largest(_DESIGN)

@@ -1,10 +1,11 @@
 """What all codes share: traffic driving through the tunnel's sections, and the air that is needed regardless."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..tunnel import Section, Tunnel
+from .calculator import DesignTask
 from .demands import PER_SECOND, POLLUTANT_OF, DesignEmission, Term, evidence_of, total
 from .evidence import Factor, given
 
@@ -40,11 +41,11 @@ def floor_terms(tunnel: Tunnel, changes_per_h: Factor, min_speed_m_s: Factor | N
 
 
 def uphill_sign(profile: list[Section]) -> int:
-    """The driving direction with the longer climb: 1 from the entrance, -1 towards it."""
+    """The driving direction with the longer climb: 1 from the entrance, -1 towards it, and 0 if neither has one."""
     up_m = sum(section.length_m for section in profile if section.gradient_pct > 0)
     down_m = sum(section.length_m for section in profile if section.gradient_pct < 0)
-    rise = sum(section.length_m * section.gradient_pct for section in profile)
-    return 1 if (up_m - down_m or rise) >= 0 else -1
+    lead = up_m - down_m or sum(section.length_m * section.gradient_pct for section in profile)
+    return (lead > 0) - (lead < 0)
 
 
 class Direction(NamedTuple):
@@ -58,15 +59,6 @@ class Direction(NamedTuple):
 class Road:
     profile: list[Section]
     directions: list[Direction]
-
-    @classmethod
-    def of(cls, tunnel: Tunnel, uphill_share: Factor) -> "Road":
-        profile = tunnel.profile()
-        if not tunnel.two_way:
-            return cls(profile, [Direction(1, [])])
-        uphill = uphill_sign(profile)
-        downhill_share = uphill_share._replace(symbol="downhill_share", value=1 - uphill_share.value)
-        return cls(profile, [Direction(uphill, [uphill_share]), Direction(-uphill, [downhill_share])])
 
     def terms(
         self,
@@ -89,16 +81,53 @@ class Road:
                         terms.append(Term(label, [*number, *direction.share, length, *each, *to_air]))
         return [term for term in terms if not any(factor.power and not factor.value for factor in term.factors)]
 
-    def mean_emission(
-        self,
-        basis: str,
-        criterion: str,
-        parts: list[Emission],
-        vehicle_type: str,
-        speed_kmh: float,
-        to_g_km: list[Factor],
-    ) -> DesignEmission:
-        """One vehicle's mean over the tunnel."""
-        terms = self.terms(parts, {vehicle_type: []}, speed_kmh, to_g_km)
-        g_per_km = 1000 * total(terms) / sum(section.length_m for section in self.profile)
-        return DesignEmission(basis, speed_kmh, POLLUTANT_OF[criterion], vehicle_type, g_per_km, evidence_of(terms))
+
+def possible_roads(task: DesignTask) -> list[Road]:
+    """Each way in which the traffic may be shared between the directions. A result takes the worse.
+
+    JTJ 026.1-1999, 3.4.1-3, puts 60% on the longer climb. But the shorter may be the steeper, and either may oppose
+    the fans, so both are tried unless the user has said which it is.
+    """
+    profile = task.tunnel.profile()
+    if not task.tunnel.two_way:
+        return [Road(profile, [Direction(1, [])])]
+    uphill = uphill_sign(profile)
+
+    def shared(uphill_share: float, origin: Factor, *recorded: Factor) -> Road:
+        up = origin._replace(symbol="uphill_share", value=uphill_share)
+        down = origin._replace(symbol="downhill_share", value=1 - uphill_share)
+        return Road(profile, [Direction(uphill or 1, [up, *recorded]), Direction(-(uphill or 1), [down, *recorded])])
+
+    if (forward_share := task.case.forward_share) is not None:
+        stated = Factor("forward_share", forward_share, "design file", "user")
+        return [shared(forward_share if uphill >= 0 else 1 - forward_share, stated)]
+    share = task.tables.setting(task.settings, "uphill_share")
+    if share.value == 0.5 or (uphill and task.settings.uphill_share is not None):
+        return [shared(share.value, share)]
+
+    def as_a_choice(uphill_share: float) -> Road:
+        forward_share = uphill_share if uphill >= 0 else 1 - uphill_share
+        return shared(
+            uphill_share, share, given("forward_share", forward_share, "the worse of the two directions").recorded
+        )
+
+    return [as_a_choice(share.value), as_a_choice(1 - share.value)]
+
+
+def worst_terms(candidates: Iterable[list[Term]]) -> list[Term]:
+    return max(candidates, key=total)
+
+
+def worst_mean_emission(
+    roads: list[Road],
+    basis: str,
+    criterion: str,
+    parts: list[Emission],
+    vehicle_type: str,
+    speed_kmh: float,
+    to_g_km: list[Factor],
+) -> DesignEmission:
+    """One vehicle's mean over the tunnel."""
+    terms = worst_terms(road.terms(parts, {vehicle_type: []}, speed_kmh, to_g_km) for road in roads)
+    g_per_km = 1000 * total(terms) / sum(section.length_m for section in roads[0].profile)
+    return DesignEmission(basis, speed_kmh, POLLUTANT_OF[criterion], vehicle_type, g_per_km, evidence_of(terms))

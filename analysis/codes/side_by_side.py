@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
+from ..gases import NITROGEN_OXIDES
 from ..notes import Note, note
 from ..parameters.parameter_set import Conditions, Factors, MeasuredFactor, Parameters
 from ..parameters.pooling import Z_95, pooled_mean
@@ -18,9 +19,9 @@ from ..vehicles import FLEET
 from .baselines import with_baselines
 from .chinese.bases import ChineseTransfer
 from .chinese.edition import Edition, Settings, in_range
-from .evidence import Factor, product, weakest
+from .evidence import Factor, weakest
 from .lookup import Tables
-from .measurement import PARTICLE_PROXIES, Measurement
+from .measurement import Measurement
 from .reduction import reduction_factor
 
 COMPARISON_TABLES: tuple[str, ...] = ("compared_factors", "pooled_factors", "yearly_reduction", "published_factors")
@@ -59,10 +60,9 @@ def _site_factor(edition: Edition, parameters: Parameters, at: Conditions, pollu
     measurement = Measurement(unit_factor, at, pollutant)
     if name not in measurement.classes:
         return None
-    transfer = ChineseTransfer(edition, "co" if pollutant == "co" else "visibility", measurement)
-    _, site = baseline = transfer.measured_baseline(name)
-    is_modelled = pollutant == "co" or pollutant in PARTICLE_PROXIES
-    return Factor(site.symbol, 1 / product(baseline), site.source, site.evidence if is_modelled else "extrapolated")
+    criterion = "co" if pollutant == "co" else "no2" if pollutant in NITROGEN_OXIDES else "visibility"
+    shape = ChineseTransfer(edition, criterion, measurement).at_campaign(name)
+    return shape if shape.value else None
 
 
 def _movable_conditions(name: str, parameters: Parameters) -> Conditions:
@@ -139,7 +139,8 @@ def _against_first(compared: pl.DataFrame) -> pl.DataFrame:
 
 def _notes(sets: dict[str, Parameters]) -> list[Note]:
     moved = (
-        "Factors are moved to common conditions with the factors of JTG/T D70/2-02-2014, and pooled at its 2% a year."
+        "Factors are moved to common conditions with the factors of JTG/T D70/2-02-2014, or for NO2 and NOx with "
+        "SP 298's, and pooled at 2% a year."
     )
     published = (
         "The published studies state no conditions, and are shown as measured. A trend through them also "

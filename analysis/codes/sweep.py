@@ -14,12 +14,13 @@ from pydantic import Field, PositiveFloat
 from ..parameters.parameter_set import Parameters
 from ..settings_model import Model
 from ..tunnel import Gradient, Speed, Tunnel
-from .calculator import Code, DesignTask, UserTables
+from .calculator import Airway, Code, DesignTask, UserTables
 from .demands import FLOORS, evidence_of
 from .design import Design
 from .design_traffic import Year
 from .evidence import EVIDENCE
-from .required_air import design_tasks, with_fire
+from .regimes import in_every_regime
+from .required_air import design_tasks
 
 _CASE = ["code", "basis", "year", "speed_kmh", "gradient_pct", "traffic_factor"]
 
@@ -54,7 +55,7 @@ def _at_nodes(code: Code, task: DesignTask, years: Sequence[int], nodes_pct: Seq
         tunnel = task.tunnel.model_copy(update={"length_m": length_m, "sections": [], "gradient_pct": node_pct})
         for year in years:
             at_node = replace(task, tunnel=tunnel, case=task.case.model_copy(update={"year": year}))
-            for demand in with_fire(code, at_node, moving_only=True).demands:
+            for demand in in_every_regime(code, at_node, moving_only=True).demands:
                 level = EVIDENCE.index(evidence_of(demand.terms))
                 # The fire's air stands beside every speed's.
                 for speed_kmh in task.case.speeds() if demand.regime == "fire" else [demand.speed_kmh]:
@@ -74,12 +75,12 @@ def _at_nodes(code: Code, task: DesignTask, years: Sequence[int], nodes_pct: Seq
 
 
 def sweep_design(
-    tunnel: Tunnel, design: Design, parameters: Parameters | None, users_tables: UserTables, grid: Grid
+    tunnel: Tunnel, design: Design, parameters: Parameters | None, users_tables: UserTables, airway: Airway, grid: Grid
 ) -> pl.DataFrame:
     """The governing air in moving traffic for each code, basis and case."""
     design = design.cases()[0].model_copy(update={"speeds_kmh": grid.speeds_kmh})
     swept = []
-    for code, task in design_tasks(tunnel, design, parameters, users_tables):
+    for code, task in design_tasks(tunnel, design, parameters, users_tables, airway):
         brackets = _brackets(grid.gradients_pct, code.gradient_nodes_pct(task))
         at_nodes = _at_nodes(code, task, list(dict.fromkeys(grid.years)), brackets["node"].unique().sort().to_list())
         swept.append(

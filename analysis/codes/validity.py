@@ -4,6 +4,8 @@ from ..notes import Note, note
 from ..parameters.parameter_set import Conditions, Parameters
 from ..tunnel import Section, Tunnel
 from .baselines import updated_baselines
+from .calculator import Code, DesignTask
+from .demands import FLOORS, Demand
 from .design import Design
 
 # Past these differences the codes' factors, not the measurement, set much of the result. The figures are ours.
@@ -37,6 +39,27 @@ def _distance_notes(tunnel: Tunnel, design: Design, at: Conditions) -> list[Note
     return [note("warning", "design", text, differences=listed)] if listed else []
 
 
+def governing_notes(code: Code, task: DesignTask, demands: list[Demand]) -> list[Note]:
+    """A caution if the measured basis is set by a regime far slower or faster than any that was measured."""
+    measured = [demand for demand in demands if demand.basis == "measured" and demand.criterion not in FLOORS]
+    parameters = task.parameters
+    if not measured or parameters is None or parameters.conditions is None:
+        return []
+    worst = max(measured, key=lambda demand: demand.air_m3_s)
+    if not any(factor.symbol == "measured_g_km" for factor in worst.factors):
+        return []
+    measured_kmh = parameters.conditions.speed_kmh or 0.0
+    if parameters.congested and worst.speed_kmh <= parameters.congested.serves_up_to_kmh:
+        measured_kmh = parameters.congested.speed_kmh
+    if abs(worst.speed_kmh - measured_kmh) <= FAR["speed_kmh"]:
+        return []
+    text = (
+        "Under {code} the measured basis needs most air for dilution at {speed} km/h, but the factors were measured "
+        "at {measured} km/h. The code's speed factors, not the measurement, set that figure."
+    )
+    return [note("warning", "design", text, code=code.title, speed=worst.speed_kmh, measured=round(measured_kmh))]
+
+
 def parameter_notes(tunnel: Tunnel, design: Design, parameters: Parameters | None) -> list[Note]:
     if parameters is None or parameters.conditions is None or not parameters.factors:
         text = "Required air is on the codes' own basis only. The measured bases need emission factors."
@@ -54,7 +77,8 @@ def parameter_notes(tunnel: Tunnel, design: Design, parameters: Parameters | Non
             text = "Some factors have no interval, so their estimate stands in for an upper bound."
             notes.append(note("warning", "design", text))
     current = {(b.code, b.basis, b.pollutant, b.vehicle_class): b.baseline for b in updated_baselines(parameters)}
-    for stated in parameters.baselines:
+    # Files of format 1 may hold NO2 baselines from the smoke factors, so those prove no edit.
+    for stated in (b for b in parameters.baselines if (b.pollutant, b.basis) != ("no2", "measured")):
         value = current.get((stated.code, stated.basis, stated.pollutant, stated.vehicle_class))
         if value is None or abs(value - stated.baseline) > 1e-3 * abs(value):
             text = "The file's baselines do not follow from its factors. The factors were used: edit those."

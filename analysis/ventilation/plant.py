@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ..codes.calculator import UserTables
+from ..codes.calculator import Airway, UserTables
 from ..codes.design import Design
 from ..codes.required_air import design_tasks
 from ..notes import Note, note
@@ -12,11 +12,20 @@ from ..records import Rows
 from ..tunnel import Tunnel
 from .exposure.co_limits import cohb_tables
 from .jet_fans.duct import perimeter_m
-from .jet_fans.sizing import add_fans, with_design_value
+from .jet_fans.sizing import Sizing, add_fans, with_design_value
 from .settings import Fan, Longitudinal, Shafts
 from .shafts.supply import shaft_tables
 
-PLANT_TABLES = ("fans", "shaft_supply", "shaft_flows", "shaft_profile", "shaft_rules", "co_limits", "co_profile")
+PLANT_TABLES = (
+    "fans",
+    "fan_checks",
+    "shaft_supply",
+    "shaft_flows",
+    "shaft_profile",
+    "shaft_rules",
+    "co_limits",
+    "co_profile",
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,11 @@ class Plant:
     longitudinal: Longitudinal = field(default_factory=Longitudinal)
     fan: Fan | None = None
     shafts: Shafts | None = None
+
+    @property
+    def airway(self) -> Airway:
+        has_shafts = self.shafts is not None and self.shafts.count != 0
+        return Airway(blows_towards_exit=self.longitudinal.direction == "forward", has_shafts=has_shafts)
 
 
 def evaluate_plant(
@@ -35,10 +49,10 @@ def evaluate_plant(
     if plant.shafts:
         tables, notes = shaft_tables(tunnel, design, plant.shafts, plant.longitudinal, plant.fan, air)
     elif design.ventilation == "longitudinal":
-        fans = Rows()
-        for code, task in design_tasks(tunnel, design, None, users_tables):
-            notes += add_fans(fans, code, task, plant.longitudinal, plant.fan, air, checks)
-        tables["fans"] = with_design_value(fans.frame())
+        fans, fan_checks = Rows(), Rows()
+        for code, task in design_tasks(tunnel, design, None, users_tables, plant.airway):
+            notes += add_fans(fans, fan_checks, Sizing.of(code, task, plant.longitudinal, plant.fan), air, checks)
+        tables = {"fans": with_design_value(fans.frame()), "fan_checks": fan_checks.frame()}
         if plant.fan is None:
             notes.append(note("missing", "fans", "The number of fans and their power need a [fan] table."))
     if tables and tunnel.perimeter_m is None:

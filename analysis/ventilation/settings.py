@@ -12,6 +12,13 @@ from ..vehicles import VehicleType
 
 # The Jiangsu draft, table E.0.1, which stands in for table 3.5.5 of JTJ 026.1-1999: eta by Z/D.
 POSITION_FACTORS = {0.7: 0.85, 1.0: 0.87, 1.5: 0.91}
+# SP 298.1325800.2017, table 6.1 and clause 6.10: k2 k3 in a niche, by the jet's angle to the tunnel's axis.
+NICHE_FACTORS = {0.0: 0.82, 5.0: 0.88, 10.0: 0.93, 15.0: 0.90}
+SHARED_NICHE_FACTOR, NICHE_DEFLECTOR_GAIN = 0.85, 0.1
+
+
+def _read(table: dict[float, float], x: float) -> float:
+    return float(np.interp(x, list(table), list(table.values())))
 
 
 class Fan(Model):
@@ -25,14 +32,46 @@ class Fan(Model):
     wall_distance_diameters: float = Field(default=0.7, ge=0.7, le=1.5)
     per_group: int = Field(default=2, ge=1)
     reserve_groups: int = Field(default=1, ge=0)
+    # Catalogues state thrust in standard air (JTJ 026.1-1999, table 3.5.1-1).
+    thrust_density_kg_m3: float = Field(default=1.2, ge=0.5, le=1.6)
+    fans_per_niche: int | None = Field(default=None, ge=1)
+    jet_angle_deg: float = Field(default=0.0, ge=0, le=15)
+    deflectors: bool = False
+    group_spacing_m: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_install(self) -> Self:
+        if self.fans_per_niche and (self.installation_factor or "wall_distance_diameters" in self.model_fields_set):
+            remedy = "Remove it, or installation_factor and wall_distance_diameters"
+            raise SettingError("the installation is described twice", remedy, "fans_per_niche")
+        if self.jet_angle_deg and not self.fans_per_niche:
+            remedy = "Add fans_per_niche, or read SP 298's figure 6.9 and give installation_factor"
+            raise SettingError("the angle's effect is tabulated only for a niche", remedy, "jet_angle_deg")
+        return self
+
+    @property
+    def efficiency(self) -> float:
+        """The share of the thrust that the walls leave.
+
+        >>> round(Fan(diameter_m=1.0, jet_speed_m_s=30.0, fans_per_niche=2, jet_angle_deg=10.0).efficiency, 4)
+        0.7905
+        """
+        if self.installation_factor:
+            return self.installation_factor
+        if not self.fans_per_niche:
+            return _read(POSITION_FACTORS, self.wall_distance_diameters)
+        in_niche = _read(NICHE_FACTORS, self.jet_angle_deg)
+        if self.deflectors:  # The clause gives their gain for a fan along the axis only.
+            in_niche = max(in_niche, NICHE_FACTORS[0.0] + NICHE_DEFLECTOR_GAIN)
+        return in_niche * (SHARED_NICHE_FACTOR if self.fans_per_niche > 1 else 1.0)
 
     def installed_thrust_n(self, air_speed_m_s: float | np.ndarray, density_kg_m3: float) -> float | np.ndarray:
         """rho v_j^2 A_j (1 - v/v_j) eta: JTJ 026.1-1999, 3.5.5-3, and SP 298.1325800.2017, 6.3 and 6.4."""
-        nominal_n = self.thrust_n or density_kg_m3 * math.pi * self.diameter_m**2 / 4 * self.jet_speed_m_s**2
-        position = float(
-            np.interp(self.wall_distance_diameters, list(POSITION_FACTORS), list(POSITION_FACTORS.values()))
-        )
-        return nominal_n * (1 - air_speed_m_s / self.jet_speed_m_s) * (self.installation_factor or position)
+        if self.thrust_n:
+            nominal_n = self.thrust_n * density_kg_m3 / self.thrust_density_kg_m3
+        else:
+            nominal_n = density_kg_m3 * math.pi * self.diameter_m**2 / 4 * self.jet_speed_m_s**2
+        return nominal_n * (1 - air_speed_m_s / self.jet_speed_m_s) * self.efficiency
 
 
 class LayBy(Model):
@@ -77,6 +116,8 @@ class Longitudinal(Model):
     weather: Weather | None = None
     drag_area_m2: dict[VehicleType, PositiveFloat] = {}
     fire_standing_share: float | None = Field(default=None, ge=0, le=1)
+    # Lets jammed and two-way traffic help the fans, which JTJ 026.1-1999, 3.5.1-6, advises against.
+    count_traffic_thrust: bool = False
 
 
 class Shafts(Model):
@@ -92,6 +133,8 @@ class Shafts(Model):
     screen_open_pct: float | None = Field(default=None, ge=30, le=90)
     roughness_mm: float | None = Field(default=None, ge=0.1, le=30)
     natural_wind_m_s: NonNegativeFloat = 1.5  # C.0.1: the upper end of 0.5 to 1.5
+    # Whether the supply must also do with the natural wind's resistance as C.0.1-1 prints it.
+    check_as_printed: bool = True
     fans_m: list[NonNegativeFloat] = []
     fuel_kg_m: PositiveFloat = 7.5e-5  # Annex F
 

@@ -93,7 +93,13 @@ def sweep(
     grid = validated(
         Grid, {"years": [int(y) for y in years]} | {k: [float(x) for x in v] for k, v in axes.items()}, "sweep"
     )
-    inputs = designer.campaign.tunnel, designer.design, designer.parameters, designer.tables
+    inputs = (
+        designer.campaign.tunnel,
+        designer.design,
+        designer.parameters,
+        designer.tables,
+        designer.plant_settings.airway,
+    )
     with blaming(Path(file)):
         return sweep_design(*inputs, grid)
 

@@ -63,8 +63,12 @@ class Designer:
     def simulated(self) -> bool:
         return self.campaign.simulated or (self.parameters is not None and self.parameters.simulated)
 
+    @property
+    def plant_settings(self) -> Plant:
+        return Plant(self.campaign.longitudinal, self.campaign.fan, self.campaign.shafts)
+
     def air(self) -> TablesAndNotes:
-        inputs = self.campaign.tunnel, self.design, self.parameters, self.tables
+        inputs = self.campaign.tunnel, self.design, self.parameters, self.tables, self.plant_settings.airway
         with blaming(self.file):
             tables, notes = evaluate_design(*inputs)
         if self.parameters and self.parameters.factors:
@@ -73,7 +77,5 @@ class Designer:
         return tables, self.campaign.remarks() + notes
 
     def plant(self, air: pl.DataFrame, checks: pl.DataFrame) -> TablesAndNotes:
-        campaign = self.campaign
-        inputs = campaign.tunnel, self.design, Plant(campaign.longitudinal, campaign.fan, campaign.shafts), self.tables
         with blaming(self.file):
-            return evaluate_plant(*inputs, air, checks)
+            return evaluate_plant(self.campaign.tunnel, self.design, self.plant_settings, self.tables, air, checks)

@@ -8,7 +8,9 @@ from ..language import Language
 from ..style import GREY, INK, Look, canvas, label, level_line
 from ..subject import Subject
 from .fit import interval
-from .steps import checks_table, step_figures
+from .rules import checks_table
+from .steps import step_figures
+from .unconfirmed import unconfirmed_blocks
 
 FLOORS = {"air_change": "dash", "min_speed": "dot", "fire": "dashdot"}
 CRITERIA = {
@@ -19,10 +21,10 @@ CRITERIA = {
 }
 
 
-def criterion_name(subject: Subject, t: Language, criterion: str, basis: str) -> str:
-    """NO2 that rests on derived measurements says so."""
-    measured = subject.parameters if basis != "code" else None
-    return t.pollutant(criterion, criterion == "no2" and measured is not None and measured.no2_is_derived)
+def criterion_name(subject: Subject, t: Language, code: str, basis: str, criterion: str) -> str:
+    """NOx is called NOx, and NO2 that rests on derived measurements says so."""
+    measured, substance = subject.parameters if basis != "code" else None, subject.substance(code, criterion)
+    return t.pollutant(substance, substance == "no2" and measured is not None and measured.no2_is_derived)
 
 
 def regime_name(t: Language, regime: str, speed_kmh: float, unit: bool = False) -> str:
@@ -48,7 +50,7 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
                 error_y=ranges,
                 x=x,
                 y=of_criterion["air_m3_s"].to_list(),
-                name=label(criterion_name(subject, t, criterion, basis)),
+                name=label(criterion_name(subject, t, code, basis, criterion)),
                 marker=look.bar(),
             )
     for criterion, dash in FLOORS.items():
@@ -79,10 +81,10 @@ def _design_table(subject: Subject, t: Language) -> Table:
                 t.term(r["basis"]),
                 str(r["year"]),
                 t.number(r["air_m3_s"]) + t.doubt(r["evidence"]),
-                criterion_name(subject, t, r["criterion"], r["basis"]),
+                criterion_name(subject, t, r["code"], r["basis"], r["criterion"]),
                 t.number(top["air_m3_s"]) + t.doubt(top["evidence"]),
                 interval(t, top["air_low_m3_s"], top["air_high_m3_s"]),
-                f"{criterion_name(subject, t, top['criterion'], r['basis'])}, "
+                f"{criterion_name(subject, t, r['code'], r['basis'], top['criterion'])}, "
                 f"{regime_name(t, top['regime'], top['speed_kmh'], unit=True)}",
                 t.number(of_design.filter(criterion="air_change")["air_m3_s"][0]),
             ]
@@ -112,7 +114,9 @@ def _full_table(subject: Subject, t: Language) -> Table:
         "code", "basis", "year", "regime", "speed_kmh", maintain_order=True
     ):
         cells = {r["criterion"]: t.number(r["air_m3_s"]) + t.doubt(r["evidence"]) for r in rows.iter_rows(named=True)}
-        governing = criterion_name(subject, t, rows.filter("governing")["criterion"][0], basis)
+        if subject.substance(code, "no2") == "nox" and "no2" in cells:
+            cells["no2"] += f" ({t.term('nox')})"
+        governing = criterion_name(subject, t, code, basis, rows.filter("governing")["criterion"][0])
         body.append(
             [
                 code_named(code).title,
@@ -123,7 +127,9 @@ def _full_table(subject: Subject, t: Language) -> Table:
                 governing,
             ]
         )
-    headings = [t("Code"), t("Basis"), t("Year"), t("Speed, km/h"), *map(t.term, criteria), t("Governed by")]
+    codes = air["code"].unique(maintain_order=True)
+    names = [" / ".join(dict.fromkeys(t.term(subject.substance(code, c)) for code in codes)) for c in criteria]
+    headings = [t("Code"), t("Basis"), t("Year"), t("Speed, km/h"), *names, t("Governed by")]
     return Table(
         t("Required air in m³/s for every criterion. † rests on a carried factor, ‡ on an extrapolated one."),
         headings,
@@ -150,4 +156,5 @@ def required_air(subject: Subject, t: Language) -> Section:
             _figure(subject, t, rows, top_m3_s) for _, rows in worst_year.group_by("code", "basis", maintain_order=True)
         ]
         blocks += [*step_figures(subject, t), _full_table(subject, t), *checks_table(subject, t)]
+        blocks += unconfirmed_blocks(subject, t)
     return Section("air", t("Required air"), blocks + notes_on(subject, t, "design"))

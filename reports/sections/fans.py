@@ -3,8 +3,9 @@
 import polars as pl
 
 from ...analysis.codes.registry import code_named
-from ..blocks import Block, Figure, Section, Table, needs, notes_on
+from ..blocks import Block, Figure, Section, Table, Text, needs, notes_on
 from ..language import Language
+from ..obstacles import fans_for_spare_air, is_buildable, obstacles
 from ..style import BASES, INK, canvas, label, looks
 from ..subject import Subject
 from .air import regime_name
@@ -15,16 +16,54 @@ PRESSURES = {
     "draught": ["wind_pa", "buoyancy_pa", "barometric_pa"],
     "traffic": ["traffic_pa"],
 }
+COUNTS = ("fans_running", "fans_installed", "power_kw", "fans_for_spare_air")
+
+
+def _shown(fans: pl.DataFrame) -> pl.DataFrame:
+    """A design that cannot be built has no fans to count."""
+    can_be_built = pl.Series([is_buildable(row) for row in fans.iter_rows(named=True)])
+    return fans.with_columns(pl.when(can_be_built).then(column).alias(column) for column in COUNTS if column in fans)
+
+
+def plant_sentences(subject: Subject, t: Language, design_row: dict) -> list[str]:
+    """Why a design cannot be built, or else what SP 298's spare capacity asks of it."""
+    whose = {
+        "code": code_named(design_row["code"]).title,
+        "basis": t.term(design_row["basis"]),
+        "year": design_row["year"],
+    }
+    if not is_buildable(design_row):
+        reasons = t.listed(obstacles(t, subject.tables, design_row), strong=True)
+        return [
+            t("{code}, {basis} basis, {year}: this design cannot be built, as {reasons}.", reasons=reasons, **whose)
+        ]
+    if design_row.get("spare_air_m3_s") is None or design_row["fans_running"] is None:
+        return []
+    if (count := fans_for_spare_air(subject.tables["fans"], design_row)) is None:
+        return [
+            t(
+                "{code}, {basis} basis, {year}: jet fans cannot give the 50% spare capacity of SP 298 clause 5.15.",
+                **whose,
+            )
+        ]
+    if count == design_row["fans_running"]:
+        return []
+    return [
+        t(
+            "{code}, {basis} basis, {year}: the 50% spare capacity of SP 298 clause 5.15 takes {count} running fans, "
+            "against {running} without it, as in its annex И.",
+            count=count,
+            running=design_row["fans_running"],
+            **whose,
+        )
+    ]
 
 
 def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption: str) -> Figure:
     figure = canvas(t("Code"), axis, 300)
     for of_basis in design.partition_by("basis"):
         titles, values = [label(code_named(code).title) for code in of_basis["code"]], of_basis[column].to_list()
-        texts = [
-            t.number(r[column]) + t.doubt(r["evidence"]) + "!" * bool(r["too_fast"])
-            for r in of_basis.iter_rows(named=True)
-        ]
+        texts = [t.number(r[column]) + t.doubt(r["evidence"]) for r in of_basis.iter_rows(named=True)]
         figure.add_bar(
             x=titles,
             y=values,
@@ -35,8 +74,6 @@ def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption
             name=label(t.term(of_basis["basis"][0])),
         )
     figure.update_xaxes(type="category")
-    if design["too_fast"].any():
-        caption += t.space + t("! marks air too fast for one longitudinal section.")
     return Figure(column.replace("_", "-"), caption, figure, wide=True)
 
 
@@ -77,8 +114,9 @@ def _table(t: Language, rows: pl.DataFrame, caption: str, folded: bool) -> Table
         "fans_running": t("Fans running"),
         "fans_installed": t("With reserve"),
         "power_kw": t("Power, kW"),
+        "fans_for_spare_air": t("Running, with 50% spare air"),
     }
-    numbers = {column: heading for column, heading in numbers.items() if rows[column].count()}
+    numbers = {column: heading for column, heading in numbers.items() if column in rows and rows[column].count()}
     body = [
         [
             code_named(r["code"]).title,
@@ -86,11 +124,10 @@ def _table(t: Language, rows: pl.DataFrame, caption: str, folded: bool) -> Table
             str(r["year"]),
             regime_name(t, r["regime"], r["speed_kmh"]),
             *(t.number(r[c]) for c in numbers),
-            t("too fast") if r["too_fast"] else "",
         ]
         for r in rows.iter_rows(named=True)
     ]
-    return Table(caption, [t("Code"), t("Basis"), t("Year"), t("Speed, km/h"), *numbers.values(), ""], body, folded)
+    return Table(caption, [t("Code"), t("Basis"), t("Year"), t("Speed, km/h"), *numbers.values()], body, folded)
 
 
 def jet_fans(subject: Subject, t: Language) -> Section | None:
@@ -98,15 +135,32 @@ def jet_fans(subject: Subject, t: Language) -> Section | None:
         return None
     if not subject.has("fans"):
         return Section("fans", t("Jet fans"), needs(t("This section needs a design with longitudinal ventilation.")))
-    fans = subject.tables["fans"]
+    fans = _shown(subject.tables["fans"])
     design = fans.filter("design_value")
     last = design.filter(pl.col("year") == pl.max("year"))
-    blocks: list[Block] = [_table(t, design, t("The case that needs most thrust on each code and basis."), False)]
+    blocks: list[Block] = [
+        _table(
+            t,
+            design.drop("fans_for_spare_air", strict=False),
+            t("The case that needs most thrust on each code and basis."),
+            False,
+        )
+    ]
+    for row in subject.rows("fans", design_value=True):
+        blocks += [Text(sentence, "warning") for sentence in plant_sentences(subject, t, row)]
     if last["fans_installed"].count() > 1:
         blocks.append(
-            _by_basis(t, last, "fans_installed", t("Jet fans with reserve, number"), t("Jet fans by code and basis."))
+            _by_basis(
+                t,
+                last.drop_nulls("fans_installed"),
+                "fans_installed",
+                t("Jet fans with reserve, number"),
+                t("Jet fans by code and basis."),
+            )
         )
     if last["power_kw"].count() > 1:
-        blocks.append(_by_basis(t, last, "power_kw", t("Power, kW"), t("Power of the running fans.")))
+        blocks.append(
+            _by_basis(t, last.drop_nulls("power_kw"), "power_kw", t("Power, kW"), t("Power of the running fans."))
+        )
     blocks += [_pressures(t, last), _table(t, fans, t("Every traffic regime."), fans.height > 8)]
     return Section("fans", t("Jet fans"), blocks + notes_on(subject, t, "fans"))

@@ -8,8 +8,10 @@ from ...analysis.codes.registry import code_named
 from ...analysis.vehicles import FLEET
 from ..blocks import Block, Section, Text
 from ..language import Language
+from ..obstacles import is_buildable
 from ..subject import Subject
 from .air import criterion_name
+from .fans import plant_sentences
 from .fit import interval
 
 HEADLINE_POLLUTANTS = ("no2", "co", "pm25", "pm10", "extinction")
@@ -107,11 +109,14 @@ def _air(subject: Subject, t: Language) -> Iterator[str]:
         values = {"code": code_named(on_code["code"]).title, "year": on_code["year"], "air": on_code["air_m3_s"]}
         sentence = t(
             "{code} requires {air} m³/s in {year}, governed by {criterion}.",
-            criterion=t.term(on_code["criterion"]) + t.doubt(on_code["evidence"]),
+            criterion=criterion_name(subject, t, on_code["code"], "code", on_code["criterion"])
+            + t.doubt(on_code["evidence"]),
             **values,
         )
         for measured in subject.rows("required_air", basis="measured", **key):
-            criterion = criterion_name(subject, t, measured["criterion"], "measured") + t.doubt(measured["evidence"])
+            criterion = criterion_name(subject, t, measured["code"], "measured", measured["criterion"]) + t.doubt(
+                measured["evidence"]
+            )
             change = f"{100 * (measured['air_m3_s'] / on_code['air_m3_s'] - 1):+.0f}".replace("-", "−").replace(
                 "+0", "0"
             )
@@ -121,18 +126,11 @@ def _air(subject: Subject, t: Language) -> Iterator[str]:
                 change=change,
                 criterion=criterion,
             )
-        fans = [
-            r
-            for r in subject.rows("fans", **key)
-            if r["basis"] != "substituted" and (r["fans_installed"] is not None or r["too_fast"])
-        ]
-        if counts := [f"{t.number(r['fans_installed'])} ({t.term(r['basis'])})" for r in fans if not r["too_fast"]]:
+        fans = [r for r in subject.rows("fans", **key) if r["basis"] != "substituted"]
+        counted = [r for r in fans if is_buildable(r) and r["fans_installed"] is not None]
+        if counts := [f"{t.number(r['fans_installed'])} ({t.term(r['basis'])})" for r in counted]:
             sentence += t.space + t("Jet fans with reserve: {counts}.", counts=t.listed(counts, strong=True))
-        if too_fast := [t.term(r["basis"]) for r in fans if r["too_fast"]]:
-            sentence += t.space + t(
-                "One longitudinal section cannot carry that air (basis: {bases}).", bases=t.listed(too_fast)
-            )
-        yield sentence
+        yield t.space.join([sentence, *(more for r in fans for more in plant_sentences(subject, t, r))])
 
 
 def _plant(subject: Subject, t: Language) -> Iterator[str]:

@@ -8,7 +8,7 @@ from ..language import Language
 from ..style import canvas, label, level_line, looks
 from ..subject import Subject
 from .air import criterion_name, regime_name
-from .steps import verdict
+from .rules import verdict
 
 
 def _along(t: Language, rows: pl.DataFrame, x: pl.Expr, y: str, axis: str, name: str, caption: str) -> Figure:
@@ -30,7 +30,8 @@ def _along(t: Language, rows: pl.DataFrame, x: pl.Expr, y: str, axis: str, name:
 
 def _figures(subject: Subject, t: Language) -> list[Figure]:
     flows, profile = (
-        subject.tables[name].filter(pl.col("year") == pl.max("year")) for name in ("shaft_flows", "shaft_profile")
+        subject.tables[name].filter(pl.col("year") == pl.max("year"), pl.col("regime").ne_missing("maintenance"))
+        for name in ("shaft_flows", "shaft_profile")
     )
     middle = (pl.col("start_m") + pl.col("end_m")) / 2
     figures = [
@@ -79,8 +80,8 @@ def shaft_ventilation(subject: Subject, t: Language) -> Section | None:
             t.term(r["basis"]) + t.doubt(r["evidence"]),
             str(r["year"]),
             regime_name(t, r["regime"], r["speed_kmh"]),
-            *(t.number(r[column]) for column in ("supply_m3_s", "demand_m3_s")),
-            criterion_name(subject, t, r["criterion"], r["basis"]),
+            *(t.number(r.get(column)) for column in ("supply_m3_s", "supply_as_printed_m3_s", "demand_m3_s")),
+            criterion_name(subject, t, r["code"], r["basis"], r["criterion"]),
             verdict(t, r["passed"]),
             t.number(r["peak_share_of_limit_pct"]),
         ]
@@ -102,13 +103,18 @@ def shaft_ventilation(subject: Subject, t: Language) -> Section | None:
         t("Year"),
         t("Speed, km/h"),
         t("Supply, m³/s"),
+        t("With C.0.1-1 as printed"),
         t("Demand, m³/s"),
         t("Governed by"),
         t("Met"),
         t("Peak, % of limit"),
     ]
     blocks: list[Block] = [
-        Table(t("Fresh air against the demand. In the jam only the vehicles' heat moves the air."), headings, supply),
+        Table(
+            t("Fresh air against the demand. In slow and jammed traffic only the vehicles' heat moves the air."),
+            headings,
+            supply,
+        ),
         *(_figures(subject, t) if subject.has("shaft_flows") else []),
         Table(
             t("The layout rules of the Jiangsu draft."),

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...analysis.codes.registry import code_named
-from ..blocks import Block, Section, Table, Text
+from ..blocks import Block, Section, Table, Text, notes_on
 from ..language import Language
 from ..subject import Subject
 
@@ -41,7 +41,7 @@ def calculation_sheet(subject: Subject, t: Language) -> Section | None:
     lines = [
         [
             code_named(r["code"]).title,
-            f"{t.term(r['basis'])}, {r['year']}, {t.term(r['criterion'])}",
+            f"{t.term(r['basis'])}, {r['year']}, {t.term(subject.substance(r['code'], r['criterion']))}",
             t.part(r["part"]),
             f"{r['symbols']} = {r['values']}",
             t.number(r["term_m3_s"], 4),
@@ -78,4 +78,4 @@ def calculation_sheet(subject: Subject, t: Language) -> Section | None:
             folded=True,
         ),
     ]
-    return Section("sheet", t("Calculation sheet"), blocks)
+    return Section("sheet", t("Calculation sheet"), blocks + notes_on(subject, t, "sheet"))

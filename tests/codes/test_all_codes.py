@@ -70,8 +70,10 @@ def test_closure_in_sp298_takes_nox_for_its_no2(design):
         .rows()
     )
     mg_s = {p: 1000 * (500 * gasoline + 330 * diesel) * 2 / 3600 for p, (gasoline, diesel) in MEASURED.items()}
+    # The electric cars were not measured, and shed the code's 9.2 to 10.5 m2/h, at 70 to 80 km/h.
+    wear_m2_s = 70 * 2 / 74 * (9.2 + 0.4 * 1.3) / 3600
     assert (air["co"], air["no2"], air["visibility"]) == pytest.approx(
-        (mg_s["co"] / 80, mg_s["nox"] / 2, mg_s["pm25"] * 4.7e-3 / 0.005)
+        (mg_s["co"] / 80, mg_s["nox"] / 2, (mg_s["pm25"] * 4.7e-3 + wear_m2_s) / 0.005)
     )
 
 

@@ -107,6 +107,8 @@ def test_closure_a_design_equal_to_the_campaign_gives_back_its_factors(code):
     tunnel = {"gradient_pct": None, "sections": sections, "altitude_m": 1900}
     tables = design(tunnel, parameters, code, {"co_condition_factor": 1.2}, speeds_kmh=[74], flow_veh_h=flows)
     grams_s = {p: (540 * g + 290 * d) * 2 / 3600 for p, (g, d) in measured.items()}
+    # The electric cars were not measured, and shed SP 298's 9.2 to 10.5 m2/h, at 70 to 80 km/h.
+    grams_s["pm25"] += 70 * 2 / 74 * (9.2 + 0.4 * 1.3) / 4.7 / 3600
     limits = {"jtj-1999": 275, "jtg-2014": 100}[code], 1.0, 0.007
     thin = 80.487 / 101.325  # The standard atmosphere at 1,900 m.
     assert air("co", tables, basis="measured") == pytest.approx(grams_s["co"] / (limits[0] * 1.25e-3 * thin), rel=1e-4)

@@ -46,9 +46,9 @@ def test_annex_i_fans(tmp_path):
     assert (row["regime"], row["fans_running"], row["fans_installed"]) == ("fire", 8, 10)
 
 
-@pytest.mark.parametrize(("two_way", "with_share"), [(False, 1.0), (True, 0.6)])
+@pytest.mark.parametrize(("two_way", "with_share"), [(False, 1.0), (True, 0.4)])
 def test_jtj_3_5_by_hand(tmp_path, two_way, with_share):
-    """Nine air changes move the air at 5 m/s, and the traffic runs at 10 m/s."""
+    """Nine air changes move the air at 5 m/s, and the traffic runs at 10 m/s. The busier way opposes the fans."""
     (tmp_path / "d.toml").write_text(DESIGN.replace("false", str(two_way).lower()))
     row = tunnelef.ventilation(tmp_path / "d.toml").tables["fans"].filter(regime="normal").row(0, named=True)
     resistance, drag = 1 + 0.6 + 0.02 * 2000 / 8, (20 * 2.13 * 0.5 + 5 * 5.37) / 60

@@ -6,6 +6,7 @@ from ...parameters.parameter_set import Baseline
 from ...parameters.trends import annual_reduction_pct
 from ..demands import POLLUTANT_OF, BaseEmission
 from ..evidence import Factor, product, weakest
+from ..road import worst_mean_emission
 from .bases import SUBSTITUTED_CLASS, ChineseTransfer
 from .dilution import Dilution
 from .edition import SHAPES, TO_GRAMS
@@ -58,7 +59,7 @@ def base_emission(
     def emission(_: str, speed_kmh: float, gradient_pct: float) -> list[Factor]:
         return [*q_g_km, dilution.edition.slope_speed(SHAPES[criterion], speed_kmh, gradient_pct)]
 
-    mean = dilution.road.mean_emission(basis, criterion, [emission], "", speed_kmh, [])
+    mean = worst_mean_emission(dilution.roads, basis, criterion, [emission], "", speed_kmh, [])
     value, unit = mean.ef_g_per_km, "g/km"
     if criterion == "visibility":
         value, unit = value / product([TO_GRAMS["smoke"]]), "m2/km"

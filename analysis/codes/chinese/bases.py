@@ -1,6 +1,6 @@
 """Measured factors carried to a design by the Chinese codes' own factors: the bases `measured` and `substituted`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...parameters.parameter_set import Parameters
 from ...vehicles import fuel_of
@@ -9,10 +9,13 @@ from ..evidence import Factor, overridden
 from ..measurement import NO_EXHAUST, Measurement, measurements
 from ..reduction import reduction_factor
 from ..road import Emission, Emissions
+from .borrowed import non_exhaust_g_km, nox_shape
 from .edition import SHAPES, Edition, in_range
 
 # The class whose factor the paper's second method puts in place of the code's base emission.
 SUBSTITUTED_CLASS = {"co": "gasoline", "smoke": "diesel"}
+# Where f_d, f_iv and f_h are all 1.
+REFERENCE_CONDITIONS = {"speed_kmh": 60.0, "gradient_pct": 0.0, "sections": [], "altitude_m": 400.0}
 BORROWED = Factor("borrowed_shape", 1.0, "the smoke factors, used where the code has no model", "extrapolated", 0)
 
 
@@ -37,22 +40,36 @@ class ChineseTransfer:
             return self.edition.size(self.shape, vehicle_type)
         return BORROWED
 
-    def _class_shape(self, members: list[str], altitude: Factor) -> Emission:
-        """f_h * f_d * f_iv * f_m: how the code makes a class's emission vary."""
+    def _class_shape(self, members: list[str], altitude_m: float, f_h: Factor) -> Emission:
+        """f_h * f_d * f_iv * f_m: how the code makes a class's emission vary. NO2 varies as SP 298's NOx does."""
+        if self.criterion == "no2":
+            return nox_shape(altitude_m)
         sizes = {vehicle_type: self.size_in_class(vehicle_type, members) for vehicle_type in members}
 
         def shape(vehicle_type: str, speed_kmh: float, gradient_pct: float) -> list[Factor]:
             f_iv = self.edition.slope_speed(self.shape, speed_kmh, gradient_pct)
-            return [altitude, self.edition.density(speed_kmh), f_iv, sizes[vehicle_type]]
+            return [f_h, self.edition.density(speed_kmh), f_iv, sizes[vehicle_type]]
 
         return shape
 
+    def at_campaign(self, vehicle_class: str) -> Factor:
+        """The class's shape where it was measured. It is zero for NO2 from a class that burns nothing."""
+        members, altitude_m = self.measurement.classes[vehicle_class], self.measurement.altitude_m
+        shape = self._class_shape(members, altitude_m, self.edition.site_altitude(self.shape, altitude_m))
+        symbol = "campaign_sp298_nox_g_km" if self.criterion == "no2" else "campaign_f_h_f_d_f_iv_f_m"
+        return self.measurement.class_mean(symbol, [shape], members)
+
+    def _over_shape(self, vehicle_class: str) -> list[Factor]:
+        at_campaign = self.at_campaign(vehicle_class)
+        return [self.measurement.factor(vehicle_class), at_campaign.divisor] if at_campaign.value else [NO_EXHAUST]
+
     def measured_baseline(self, vehicle_class: str) -> list[Factor]:
-        """q = EF / (f_h f_d f_iv f_m), with the code's factors taken at the conditions of the measurement."""
-        members = self.measurement.classes[vehicle_class]
-        shape = self._class_shape(members, self.edition.site_altitude(self.shape, self.measurement.altitude_m))
-        at_campaign = self.measurement.class_mean("campaign_f_h_f_d_f_iv_f_m", [shape], members)
-        return [self.measurement.factor(vehicle_class), at_campaign.divisor]
+        """q = EF / (f_h f_d f_iv f_m): the factor where those are 1. For NO2, the class's there."""
+        if self.criterion != "no2":
+            return self._over_shape(vehicle_class)
+        reference = self.measurement.conditions.model_copy(update=REFERENCE_CONDITIONS)
+        there = replace(self, measurement=replace(self.measurement, conditions=reference))
+        return [*self._over_shape(vehicle_class), there.at_campaign(vehicle_class)]
 
     def substituted_baseline(self) -> list[Factor]:
         """q = EF / f_iv for the paper's class; empty without classes by fuel."""
@@ -68,23 +85,23 @@ class ChineseTransfer:
     def reduction(self, task: DesignTask) -> Factor:
         """From the year of the measurement to the design's."""
         rate_pct = overridden(self.edition.constant("annual_reduction_pct"), task.case.measured_reduction_pct)
-        return reduction_factor(rate_pct, task.case.year - self.measurement.conditions.year)
-
-    def _to_design_year(self, task: DesignTask) -> list[Factor]:
-        return [self.reduction(task), BORROWED] if self.criterion == "no2" else [self.reduction(task)]
+        return reduction_factor(rate_pct, self.edition.capped(task.case.year - self.measurement.conditions.year))
 
     def emissions(self, task: DesignTask) -> Emissions:
         """Basis `measured`. f_a is left out, because the fleet's condition is part of what was measured."""
-        altitude = self.edition.altitude(self.shape, task.tunnel.need("altitude_m"))
-        baselines, shapes = {}, {}
+        altitude_m = task.tunnel.need("altitude_m")
+        f_h, baselines, shapes = self.edition.altitude(self.shape, altitude_m), {}, {}
         for vehicle_class, members in self.measurement.classes.items():
-            baselines |= dict.fromkeys(members, self.measured_baseline(vehicle_class) + self._to_design_year(task))
-            shapes |= dict.fromkeys(members, self._class_shape(members, altitude))
+            baseline = [*self._over_shape(vehicle_class), self.reduction(task)]
+            baselines |= dict.fromkeys(members, baseline)
+            shapes |= dict.fromkeys(members, self._class_shape(members, altitude_m, f_h))
 
         def emission(vehicle_type: str, speed_kmh: float, gradient_pct: float) -> list[Factor]:
-            if vehicle_type not in baselines:
-                return [NO_EXHAUST]
-            return baselines[vehicle_type] + shapes[vehicle_type](vehicle_type, speed_kmh, gradient_pct)
+            if not self.measurement.has_no_factor_for(vehicle_type):
+                return baselines[vehicle_type] + shapes[vehicle_type](vehicle_type, speed_kmh, gradient_pct)
+            if self.criterion == "visibility":
+                return non_exhaust_g_km(vehicle_type, speed_kmh, gradient_pct)
+            return [NO_EXHAUST]
 
         return {self.criterion: [emission]}
 
@@ -93,7 +110,8 @@ class ChineseTransfer:
         if not (baseline := self.substituted_baseline()):
             return {}
         altitude = self.edition.altitude(self.shape, task.tunnel.need("altitude_m"))
-        base_g_km = [*baseline, *self._to_design_year(task), self.edition.condition(self.shape), altitude]
+        borrowed = [BORROWED] if self.criterion == "no2" else []
+        base_g_km = [*baseline, self.reduction(task), *borrowed, self.edition.condition(self.shape), altitude]
         return {self.criterion: [self.edition.driven(self.shape, base_g_km)]}
 
 

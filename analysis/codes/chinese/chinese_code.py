@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from ...notes import Note, note
@@ -9,20 +10,18 @@ from ...parameters.parameter_set import Baseline, Parameters
 from ..calculator import Code, DesignTask
 from ..cohb.equation import CO_DENSITY_KG_M3
 from ..demands import BaseEmission, CodeCheck, CodeFactor, CodeResult, Demand
+from ..design_case import steps_down_kmh
 from ..evidence import Factor, overridden
 from ..lookup import Tables
 from ..measured_basis import lacking_notes, measured_emissions
-from ..road import Emissions
+from ..road import Emissions, worst_mean_emission
 from .base_emissions import base_emission, baselines_of
 from .bases import transfers
 from .dilution import Dilution
 from .edition import MAX_GRADIENT_PCT, SHAPES, TO_GRAMS, Edition, Settings
 
 MODELLED = ("co", "visibility")
-
-
-def dilution_of(task: DesignTask) -> Dilution:
-    return Dilution(Edition(task.tables, task.settings), task.tunnel, task.case.traffic_veh_h())
+LONG_REDUCTION_YEARS = 30
 
 
 class ChineseCode(Code):
@@ -46,11 +45,19 @@ class ChineseCode(Code):
         if criterion == "visibility":
             # JTJ 026.1-1999, 3.3.3-1: fluorescent lamps take the next stricter step.
             limit = task.tables.step("visibility_limit_per_m", speed_kmh, settings.lamp == "fluorescent")
-            return overridden(limit, settings.visibility_limit_per_m)
-        limit = self.co_limit_ppm(task, speed_kmh)
-        if from_blood := task.case.cohb_limit_mg_m3(task.tunnel, speed_kmh):
-            limit = from_blood._replace(symbol="co_limit_ppm", value=from_blood.value / CO_DENSITY_KG_M3)
+            return task.at_most(criterion, overridden(limit, settings.visibility_limit_per_m))
+        limit = task.case.co_limit(task.tunnel, speed_kmh, self.co_limit_ppm(task, speed_kmh), CO_DENSITY_KG_M3)
         return self._co_limit(task, limit, settings.co_limit_ppm)
+
+    def _from_1999(self, name: str, value: float, clause: str) -> dict[str, Factor]:
+        evidence = "printed" if self.name == "jtj-1999" else "carried"
+        return {"visibility": Factor(f"{name}_visibility_limit_per_m", value, f"JTJ 026.1-1999 {clause}", evidence)}
+
+    def maintenance_limits(self, task: DesignTask) -> dict[str, Factor]:
+        return self._from_1999("maintenance", 0.0035, "3.3.3-3")
+
+    def closure_limits(self, task: DesignTask) -> dict[str, Factor]:
+        return self._from_1999("closure", 0.012, "3.3.3-2")
 
     def jam_limit(self, task: DesignTask, criterion: str) -> Factor:
         if criterion == "co":
@@ -73,8 +80,8 @@ class ChineseCode(Code):
             substituted |= transfer.substituted_emissions(task)
         if any(transfer.shape == "smoke" for transfer in free_flow.values()):
             text = (
-                "The Chinese codes model neither NO2 nor particles from gasoline vehicles. Measured factors for "
-                "these follow the codes' smoke factors over speed, gradient and altitude."
+                "The Chinese codes model neither NO2 nor particles from gasoline vehicles. On the measured basis NO2 "
+                "varies with speed, gradient and altitude as SP 298's NOx does, and particles as the codes' smoke does."
             )
             notes.append(note("info", "design", text))
 
@@ -87,7 +94,7 @@ class ChineseCode(Code):
 
     def demands(self, task: DesignTask, basis: str, emissions: Emissions, with_jam: bool) -> Iterator[Demand]:
         """Each criterion at each speed (3.4.1-2) and in the jam, and the floors beside them."""
-        dilution = dilution_of(task)
+        dilution = Dilution(task)
         constant, floors = dilution.edition.constant, dilution.floors(task.case.ventilation == "longitudinal")
         for speed_kmh in task.case.speeds():
             for criterion, parts in emissions.items():
@@ -96,7 +103,7 @@ class ChineseCode(Code):
             for criterion, terms in floors.items():
                 yield Demand(basis, "normal", speed_kmh, criterion, terms)
 
-        if with_jam and constant("jam_length_m").value:
+        if with_jam and dilution.jam_length.value:
             jam_kmh, rest_kmh = constant("jam_speed_kmh").value, constant("jam_rest_speed_kmh").value
             for criterion, parts in emissions.items():
                 limits = self.jam_limit(task, criterion), self.moving_limit(task, criterion, rest_kmh)
@@ -105,7 +112,7 @@ class ChineseCode(Code):
                 yield Demand(basis, "jam", jam_kmh, criterion, terms)
 
     def _base_emissions(self, task: DesignTask) -> Iterator[BaseEmission]:
-        dilution = dilution_of(task)
+        dilution = Dilution(task)
         edition, speeds_kmh = dilution.edition, task.case.speeds()
         base_year, reduction = int(edition.constant("base_year").value), edition.reduction(task.case.year)
         for criterion in MODELLED:
@@ -126,19 +133,51 @@ class ChineseCode(Code):
         if moving_only:
             return result
 
-        dilution = dilution_of(task)
+        dilution = Dilution(task)
         result.design_emissions = [
-            dilution.road.mean_emission(basis, criterion, parts, vehicle_type, speed_kmh, [])
+            worst_mean_emission(dilution.roads, basis, criterion, parts, vehicle_type, speed_kmh, [])
             for basis, emissions in emissions_by_basis.items()
             for criterion, parts in emissions.items()
             for speed_kmh in task.case.speeds()
             for vehicle_type in dilution.flow_veh_h
         ]
         result.base_emissions = list(self._base_emissions(task))
-        if task.settings.annual_reduction_pct is None and not task.tables.constant("annual_reduction_pct").value:
-            text = "{code} is run with no yearly reduction, as its text has none. See `annual_reduction_pct`."
-            result.notes.append(note("info", "design", text, code=self.title))
+        result.notes += self._reduction_notes(task) + self._unlisted_speed_notes(task, result.demands)
         return result
+
+    def _reduction_notes(self, task: DesignTask) -> list[Note]:
+        edition = Edition(task.tables, task.settings)
+        rate_pct = edition.constant("annual_reduction_pct").value
+        years = edition.capped(task.case.year - edition.constant("base_year").value)
+        if not rate_pct and task.settings.annual_reduction_pct is None:
+            text = "{code} is run with no yearly reduction, as its text has none. See `annual_reduction_pct`."
+            return [note("info", "design", text, code=self.title)]
+        if rate_pct and years > LONG_REDUCTION_YEARS:
+            text = (
+                "Under {code} emissions are taken to fall by {rate}% a year for {years} years. We hold nothing that "
+                "supports more than {most}, which is our own rule: see `max_reduction_years`."
+            )
+            values = {"code": self.title, "rate": rate_pct, "years": round(years), "most": LONG_REDUCTION_YEARS}
+            return [note("warning", "design", text, **values)]
+        return []
+
+    def _unlisted_speed_notes(self, task: DesignTask, demands: list[Demand]) -> list[Note]:
+        """3.4.1-2 asks for every 20 km/h step. The user's own list may leave out the one that governs."""
+        listed_kmh = task.case.speeds()
+        if not (unlisted_kmh := [speed for speed in steps_down_kmh(max(listed_kmh)) if speed not in listed_kmh]):
+            return []
+        others = replace(task, case=task.case.model_copy(update={"speeds_kmh": unlisted_kmh}))
+        largest_m3_s = {d.basis: d.air_m3_s for d in sorted(demands, key=lambda demand: demand.air_m3_s)}
+        beyond = [d for d in self.evaluate(others, moving_only=True).demands if d.air_m3_s > largest_m3_s[d.basis]]
+        if not beyond:
+            return []
+        text = (
+            "{code} asks for every 20 km/h step, and {speed} km/h, which is not listed, needs more air: {air} m3/s "
+            "on the {basis} basis. Add it, or give design_speed_kmh."
+        )
+        worst = max(beyond, key=lambda demand: demand.air_m3_s)
+        values = {"speed": worst.speed_kmh, "air": round(worst.air_m3_s), "basis": worst.basis}
+        return [note("warning", "design", text, code=self.title, **values)]
 
     def gradient_nodes_pct(self, task: DesignTask) -> list[float]:
         nodes = {gradient for shape in ("co", "smoke") for _, gradient in task.tables.tables[f"f_iv_{shape}"].cells}
@@ -153,7 +192,7 @@ class ChineseCode(Code):
         ]
         if case.pedestrians:
             checks.append(CodeCheck.against("pedestrian_length", length_m, constant("pedestrian_max_length_m"), "m"))
-        if case.ventilation == "longitudinal":
+        if task.is_one_section:
             air_speed_m_s = max(demand.air_m3_s for demand in demands) / tunnel.need("area_m2")
             fastest = constant(f"{'pedestrian' if case.pedestrians else ways}_max_air_speed_m_s")
             checks.append(CodeCheck.against("max_air_speed", air_speed_m_s, fastest, "m/s"))

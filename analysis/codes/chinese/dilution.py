@@ -5,10 +5,11 @@ from functools import cached_property
 from itertools import accumulate
 
 from ...gases import MOLAR_MASS_G_MOL, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K
-from ...tunnel import Section, Tunnel, clip_profile
-from ..demands import PER_SECOND, Term, total
+from ...tunnel import Tunnel, clip_profile
+from ..calculator import DesignTask
+from ..demands import PER_SECOND, Term
 from ..evidence import Factor, given
-from ..road import Emission, Road, floor_terms, hourly_flows, with_factors
+from ..road import Emission, Road, floor_terms, hourly_flows, possible_roads, with_factors, worst_terms
 from .edition import CO_DENSITY, EXTINCTION, Edition
 
 CODE_STANDARD_TEMPERATURE_K = 273.0  # 3.4.3
@@ -32,14 +33,30 @@ def expansion(temperature_c: float, pressure_kpa: float) -> Factor:
 class Dilution:
     """A tunnel and its traffic under one edition. Emissions are in g/km."""
 
-    edition: Edition
-    tunnel: Tunnel
-    flow_veh_h: dict[str, float]
+    task: DesignTask
+
+    @property
+    def tunnel(self) -> Tunnel:
+        return self.task.tunnel
 
     @cached_property
-    def road(self) -> Road:
-        """In two-way traffic, 60% take the longer uphill way (3.4.1-3)."""
-        return Road.of(self.tunnel, self.edition.constant("uphill_share"))
+    def edition(self) -> Edition:
+        return Edition(self.task.tables, self.task.settings)
+
+    @cached_property
+    def flow_veh_h(self) -> dict[str, float]:
+        return self.task.case.traffic_veh_h()
+
+    @cached_property
+    def roads(self) -> list[Road]:
+        return possible_roads(self.task)
+
+    @property
+    def jam_length(self) -> Factor:
+        """At most 1 km (3.3.2-2); but a tunnel with shafts is jammed whole."""
+        if self.task.airway.has_shafts and self.edition.settings.jam_length_m is None:
+            return given("jam_length_m", self.tunnel.need("length_m"), "Jiangsu draft 5.0.2-2 and D.0.1")
+        return self.edition.constant("jam_length_m")
 
     def _to_air(self, criterion: str, limit: Factor) -> list[Factor]:
         """From g/h to m3/s. Smoke: Q = Q_VI / K (3.4.5). A gas: Q = Q_gas / limit * (p0 / p) (T / T0) * 1e6 (3.4.3)."""
@@ -48,40 +65,35 @@ class Dilution:
         at_site = expansion(self.tunnel.need("temperature_c"), self.tunnel.need("pressure_kpa"))
         return [PER_SECOND, NORMAL_DENSITY[criterion].divisor, at_site, PER_MILLION, limit.divisor]
 
-    def moving(
-        self,
-        criterion: str,
-        parts: list[Emission],
-        speed_kmh: float,
-        limit: Factor,
-        stretch: list[Section] | None = None,
-    ) -> list[Term]:
-        """The air that keeps the emission of the tunnel, or of a stretch of it, at the limit."""
-        return self.road.terms(parts, hourly_flows(self.flow_veh_h), speed_kmh, self._to_air(criterion, limit), stretch)
+    def moving(self, criterion: str, parts: list[Emission], speed_kmh: float, limit: Factor) -> list[Term]:
+        """The air that keeps the tunnel's emission at the limit."""
+        vehicles, to_air = hourly_flows(self.flow_veh_h), self._to_air(criterion, limit)
+        return worst_terms(road.terms(parts, vehicles, speed_kmh, to_air) for road in self.roads)
 
     def jam(self, criterion: str, parts: list[Emission], jam_limit: Factor, rest_limit: Factor) -> list[Term]:
         """The jammed stretch at its own limit (3.3.2-2) plus the moving rest, with the jam at its worst place."""
-        profile, length_m, constant = self.road.profile, self.tunnel.need("length_m"), self.edition.constant
-        jam_length, jam_speed, rest_speed = (
-            constant("jam_length_m"),
-            constant("jam_speed_kmh"),
-            constant("jam_rest_speed_kmh"),
-        )
-        jam_m = min(jam_length.value, length_m)
+        profile, length_m, constant = self.tunnel.profile(), self.tunnel.need("length_m"), self.edition.constant
+        jam_speed, rest_speed = constant("jam_speed_kmh"), constant("jam_rest_speed_kmh")
+        jam_m, vehicles = min(self.jam_length.value, length_m), hourly_flows(self.flow_veh_h)
         idling = [constant("jam_co_factor")] if criterion == "co" else []
-        in_jam = [with_factors(part, *idling, jam_length.recorded, jam_speed.recorded) for part in parts]
+        in_jam = [with_factors(part, *idling, self.jam_length.recorded, jam_speed.recorded) for part in parts]
         in_rest = [with_factors(part, rest_speed.recorded) for part in parts]
 
-        def starting_at(start_m: float) -> list[Term]:
+        def starting_at(start_m: float, road: Road) -> list[Term]:
             jammed = clip_profile(profile, start_m, start_m + jam_m)
             rest = clip_profile(profile, 0, start_m) + clip_profile(profile, start_m + jam_m, length_m)
-            jam_terms = self.moving(criterion, in_jam, jam_speed.value, jam_limit, jammed)
-            return jam_terms + self.moving(criterion, in_rest, rest_speed.value, rest_limit, rest)
+            place = given("jam_start_m", start_m, "the place at which the jam needs most air").recorded
+            jam_terms = road.terms(
+                in_jam, vehicles, jam_speed.value, [*self._to_air(criterion, jam_limit), place], jammed
+            )
+            return jam_terms + road.terms(
+                in_rest, vehicles, rest_speed.value, self._to_air(criterion, rest_limit), rest
+            )
 
         # The demand is piecewise linear in the jam's position, so it peaks with an end on a section's edge.
         edges_m = [0.0, *accumulate(section.length_m for section in profile)]
         starts_m = {min(max(edge_m - back_m, 0.0), length_m - jam_m) for edge_m in edges_m for back_m in (0.0, jam_m)}
-        return max(map(starting_at, sorted(starts_m)), key=total)
+        return worst_terms(starting_at(start_m, road) for start_m in sorted(starts_m) for road in self.roads)
 
     def floors(self, is_longitudinal: bool) -> dict[str, list[Term]]:
         """The air that is needed whatever the vehicles emit (3.4.6)."""

@@ -20,7 +20,7 @@ from ..road import Emission
 SPEED_RANGE_KMH = (10, 120)
 # The tables end at 4%. Past 6% the downhill smoke factor would extrapolate to nothing.
 MAX_GRADIENT_PCT = 6
-# The codes have no NO2 emission. It follows the smoke factors, as in Chai et al. 2026, table 8.
+# The codes have no NO2 emission. On the substituted basis it follows the smoke factors (Chai et al. 2026, table 8).
 SHAPES = {"co": "co", "no2": "smoke", "visibility": "smoke"}
 CO_DENSITY = Factor("co_density_g_m3", 1250.0, "Chai et al. 2026 table 8", "printed")
 EXTINCTION = Factor("extinction_m2_g", EXTINCTION_M2_G, "Chai et al. 2026 table 3", "printed")
@@ -32,6 +32,7 @@ class Settings(CodeSettings):
 
     base_year: int | None = Field(default=None, ge=1950, le=2200)
     annual_reduction_pct: float | None = Field(default=None, ge=0, lt=100)
+    max_reduction_years: int | None = Field(default=None, ge=0)
     co_baseline_m3_km: PositiveFloat | None = None
     smoke_baseline_m2_km: PositiveFloat | None = None
     co_limit_ppm: PositiveFloat | None = None
@@ -108,7 +109,12 @@ class Edition:
 
     def reduction(self, year: int) -> Factor:
         base = self.constant("base_year")
-        return reduction_factor(self.constant("annual_reduction_pct"), year - base.value, base)
+        return reduction_factor(self.constant("annual_reduction_pct"), self.capped(year - base.value), base)
+
+    def capped(self, years: float) -> float:
+        """The years for which emissions go on falling."""
+        cap_years = self.settings.max_reduction_years
+        return years if cap_years is None else min(years, cap_years)
 
     def driven(self, shape: str, base_g_km: list[Factor]) -> Emission:
         """A base emission times f_d, f_iv and f_m."""

@@ -13,7 +13,7 @@ class Jtg2014(ChineseCode):
     title = "JTG/T D70/2-02-2014"
 
     def co_limit_ppm(self, task: DesignTask, speed_kmh: float) -> Factor:
-        """The limits of Chai et al. 2026, table 6, which are for an extra-long tunnel."""
+        """We know these limits only as they were applied to an extra-long tunnel."""
         limit = task.tables.step("co_limit_ppm", speed_kmh)
         is_long = task.tunnel.need("length_m") > task.tables.constant("extra_long_m").value
         return limit if is_long or limit.evidence == "user" else limit._replace(evidence="extrapolated")

@@ -25,6 +25,8 @@ class CohbLimit(Model):
     cohb_pct: float = Field(gt=START_PCT, le=10)
     neutral_point: float = 0.5
     peak_factor: float = Field(default=3.0, ge=1, le=10)
+    # Lets it replace a stricter limit of the code even for another system, or at altitude.
+    relax_anyway: bool = False
 
     @model_validator(mode="after")
     def _inside(self) -> Self:

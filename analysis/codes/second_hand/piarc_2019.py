@@ -6,3 +6,4 @@ from .point_code import PointCode
 class Piarc2019(PointCode):
     name = "piarc-2019"
     title = "PIARC 2019"
+    source_hint = "PIARC publishes its tables with the report, as the spreadsheet 2019A02EN.xlsx"

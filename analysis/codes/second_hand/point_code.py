@@ -8,8 +8,8 @@ from ...notes import note
 from ...parameters.parameter_set import Baseline, Parameters
 from ...tunnel import Section
 from ...vehicles import fuel_of
-from ..calculator import DesignTask
-from ..chinese.chinese_code import dilution_of
+from ..calculator import CodeSettings, DesignTask
+from ..chinese.dilution import Dilution
 from ..chinese.edition import SHAPES, TO_GRAMS, Edition
 from ..chinese.edition import Settings as ChineseSettings
 from ..chinese.jtg_2014 import Jtg2014
@@ -17,19 +17,35 @@ from ..demands import POLLUTANT_OF, BaseEmission, CodeCheck, CodeFactor, CodeRes
 from ..evidence import Factor, weakest
 from ..lookup import Table, Tables, built_in
 from ..measurement import NO_EXHAUST, measurements
-from ..road import Emission, Emissions
+from ..road import Emission, Emissions, worst_mean_emission
 from ..sp298.fleet import Settings
 from ..sp298.tabular_code import TabularCode
 
 POINT_YEAR, POINT_SPEED_KMH, POINT_GRADIENT_PCT, BASE_YEAR = 2023, 80.0, 2.0, 2010
 # The paper itself reads 1.98% as 2%, and sets its 78 km/h beside 80.
 GRADIENT_TOLERANCE_PCT, SPEED_TOLERANCE_KMH = 0.05, 2.5
-_AS_IN_THE_NATIONAL_CODE = {"visibility_limit_per_m", "air_changes_per_h", "min_air_speed_m_s"}
-_USABLE_SETTINGS = {"tables", "co_limit_mg_m3", "no2_limit_mg_m3", *_AS_IN_THE_NATIONAL_CODE}
+_AS_IN_THE_NATIONAL_CODE = {"visibility_limit_per_m", "air_changes_per_h", "min_air_speed_m_s", "uphill_share"}
+_USABLE_SETTINGS = {
+    "tables",
+    "confirmed",
+    "infer_from_sp298",
+    "co_limit_mg_m3",
+    "no2_limit_mg_m3",
+    *_AS_IN_THE_NATIONAL_CODE,
+}
 
 
 def has_full_tables(tables: Tables) -> bool:
     return tables.has("base_emission")
+
+
+def is_inferred(settings: CodeSettings) -> bool:
+    return getattr(settings, "infer_from_sp298", False)
+
+
+def runs_as_sp298(tables: Tables, settings: CodeSettings) -> bool:
+    """With its regimes, limits and losses. Inferred tables lend only their emissions."""
+    return has_full_tables(tables) and not is_inferred(settings)
 
 
 def _is_at_the_points(year: int, profile: list[Section], two_way: bool) -> bool:
@@ -108,22 +124,26 @@ class PointCode(TabularCode):
         """SP 298's tables show the form. Their values are left out when they are written."""
         return built_in("sp298-2017")
 
-    def _add_basis(
+    def add_basis(
+        self, result: CodeResult, national: DesignTask, basis: str, emissions: Emissions, with_jam: bool
+    ) -> None:
+        """Emissions in g/km, diluted as the national code does."""
+        result.demands += map(_with_borrowed_limits, Jtg2014().demands(national, basis, emissions, with_jam))
+        dilution = Dilution(national)
+        result.design_emissions += [
+            worst_mean_emission(dilution.roads, basis, criterion, parts, vehicle_type, speed_kmh, [])
+            for criterion, parts in emissions.items()
+            for speed_kmh in national.case.speeds()
+            for vehicle_type in dilution.flow_veh_h
+        ]
+
+    def _add_points(
         self, result: CodeResult, national: DesignTask, basis: str, emissions: Emissions, known_kmh: list[float]
     ) -> None:
         if not (speeds_kmh := [speed for speed in national.case.speeds() if speed in known_kmh]):
             return
         at_known_speeds = replace(national, case=national.case.model_copy(update={"speeds_kmh": speeds_kmh}))
-        result.demands += map(
-            _with_borrowed_limits, Jtg2014().demands(at_known_speeds, basis, emissions, with_jam=False)
-        )
-        dilution = dilution_of(national)
-        result.design_emissions += [
-            dilution.road.mean_emission(basis, criterion, parts, vehicle_type, speed_kmh, [])
-            for criterion, parts in emissions.items()
-            for speed_kmh in speeds_kmh
-            for vehicle_type in dilution.flow_veh_h
-        ]
+        self.add_basis(result, at_known_speeds, basis, emissions, with_jam=False)
         text = (
             "{code} is known only second-hand, from points in Chai et al. 2026. Its {basis} basis covers "
             "just {speeds} km/h, with no jam, and takes the limits of JTG/T D70/2-02-2014."
@@ -137,17 +157,17 @@ class PointCode(TabularCode):
         national, tables, result = national_task(task), task.tables, CodeResult()
         if _is_at_the_points(task.case.year, task.tunnel.profile(), task.tunnel.two_way):
             by_fuel = {criterion: [_by_fuel(tables, criterion)] for criterion in SHAPES}
-            self._add_basis(result, national, "code", by_fuel, [POINT_SPEED_KMH])
+            self._add_points(result, national, "code", by_fuel, [POINT_SPEED_KMH])
             if tables.has("base_points"):
                 edition = Edition(national.tables, national.settings)
                 substituted = {criterion: [_in_national_formula(task, edition, criterion)] for criterion in SHAPES}
-                self._add_basis(result, national, "substituted", substituted, tables.points("base_points", "co"))
+                self._add_points(result, national, "substituted", substituted, tables.points("base_points", "co"))
         if not result.demands:
             raise tables.refusal(
                 "only published points are held, for one-way traffic at 80 km/h on +2% in 2023, and this "
                 "design is beyond them",
                 f"If you own the standard, run `tunnelef tables {self.name}`, fill them in and name the "
-                "folder as `tables`",
+                f"folder as `tables`. {self.source_hint}",
             )
         result.base_emissions = list(_base_points(tables, task.case.speeds()))
         return result
@@ -156,7 +176,15 @@ class PointCode(TabularCode):
         return super().gradient_nodes_pct(task) if has_full_tables(task.tables) else []
 
     def checks(self, task: DesignTask, demands: list[Demand]) -> list[CodeCheck]:
-        return super().checks(task, demands) if has_full_tables(task.tables) else []
+        return super().checks(task, demands) if runs_as_sp298(task.tables, task.settings) else []
+
+    def maintenance_limits(self, task: DesignTask) -> dict[str, Factor]:
+        is_tabular = runs_as_sp298(task.tables, task.settings)
+        return super().maintenance_limits(task) if is_tabular else Jtg2014().maintenance_limits(task)
+
+    def closure_limits(self, task: DesignTask) -> dict[str, Factor]:
+        is_tabular = runs_as_sp298(task.tables, task.settings)
+        return super().closure_limits(task) if is_tabular else Jtg2014().closure_limits(task)
 
     def baselines(self, parameters: Parameters) -> list[Baseline]:
         return []

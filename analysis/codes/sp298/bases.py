@@ -57,17 +57,19 @@ class TabularTransfer:
             if scale := self.scale(vehicle_class, self.fleet.year):
                 scales |= dict.fromkeys(self._emitting(members), scale + users_reduction)
 
-        def scaled(part: Emission) -> Emission:
+        def scaled(part: Emission, is_exhaust: bool) -> Emission:
             def emission(vehicle_type: str, speed_kmh: float, gradient_pct: float) -> list[Factor]:
-                if vehicle_type not in scales:
-                    return [NO_EXHAUST]
-                return scales[vehicle_type] + part(vehicle_type, speed_kmh, gradient_pct)
+                if vehicle_type in scales:
+                    return scales[vehicle_type] + part(vehicle_type, speed_kmh, gradient_pct)
+                # An electric vehicle that was not measured still sheds the code's particles.
+                return [NO_EXHAUST] if is_exhaust else part(vehicle_type, speed_kmh, gradient_pct)
 
             return emission
 
-        # Measured particles scale the soot too.
-        criteria = (self.criterion, "soot") if self.criterion == "visibility" else (self.criterion,)
-        return {criterion: [scaled(part) for part in design_fleet.parts(criterion)] for criterion in criteria}
+        if self.criterion != "visibility":
+            return {self.criterion: [scaled(design_fleet.exhaust(self.criterion), True)]}
+        soot = scaled(design_fleet.exhaust("soot"), True)
+        return {"visibility": [soot, scaled(design_fleet.non_exhaust, False)], "soot": [soot]}
 
     def baselines(self, code: str) -> Iterator[Baseline]:
         """In g/km at the measured conditions, beside the code's value there for its first year."""

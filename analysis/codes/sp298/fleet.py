@@ -40,7 +40,6 @@ class Settings(CodeSettings):
     slow_share: float | None = Field(default=None, gt=0, le=1)
     jam_pcu_km: NonNegativeFloat | None = None
     jam_heavy_pcu: float | None = Field(default=None, ge=1)
-    uphill_share: float | None = Field(default=None, ge=0, le=1)
     air_changes_per_h: NonNegativeFloat | None = None
     min_air_speed_m_s: NonNegativeFloat | None = None
     max_air_speed_m_s: PositiveFloat | None = None
@@ -87,7 +86,7 @@ class Fleet:
         factor = self.tables.at("year_factor", pollutant, name, min(self.year, years[-1]))
         return factor if self.year <= years[-1] else factor._replace(evidence="extrapolated")
 
-    def _altitude_factors(self, pollutant: str, name: str, fuel: str) -> list[Factor]:
+    def altitude_factors(self, pollutant: str, name: str, fuel: str) -> list[Factor]:
         """Table Г.2 for Э1, which has only cars; table Г.8, by fuel, for Э2 and Э3."""
         if self.altitude_m <= self.tables.constant("no_altitude_factor_up_to_m").value:
             return []
@@ -121,7 +120,7 @@ class Fleet:
             factors = [
                 self.tables.at("base_emission", pollutant, code_class, speed_kmh, gradient_pct),
                 self._year_factor(pollutant, code_class),
-                *self._altitude_factors(pollutant, code_class, fuel_of(vehicle_type)),
+                *self.altitude_factors(pollutant, code_class, fuel_of(vehicle_type)),
             ]
             if fleet_class != "E1":
                 factors.append(self.tables.at("fleet_factor", fleet_class, pollutant, code_class))

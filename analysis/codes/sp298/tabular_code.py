@@ -11,7 +11,7 @@ from ..demands import PER_SECOND, CodeCheck, CodeFactor, CodeResult, Demand
 from ..evidence import Factor, given, overridden
 from ..lookup import Tables
 from ..measured_basis import lacking_notes, measured_emissions
-from ..road import Emissions, Road, floor_terms
+from ..road import Emissions, floor_terms, possible_roads, worst_mean_emission, worst_terms
 from .bases import transfers
 from .fleet import EXTINCTION, Fleet, Settings, first_year, to_g_km
 from .regimes import regime_at, vehicles_per_km
@@ -19,10 +19,6 @@ from .regimes import regime_at, vehicles_per_km
 MOVING_CRITERIA = ("co", "no2", "visibility")
 CRITERIA = (*MOVING_CRITERIA, "soot")
 MILLIGRAMS = given("mg_per_g", 1000.0, "milligrams in a gram")
-
-
-def road_of(task: DesignTask) -> Road:
-    return Road.of(task.tunnel, task.tables.setting(task.settings, "uphill_share"))
 
 
 def _limit(task: DesignTask, criterion: str, regime: str, speed_kmh: float) -> Factor:
@@ -36,13 +32,17 @@ def _limit(task: DesignTask, criterion: str, regime: str, speed_kmh: float) -> F
         users_limit = getattr(settings, f"jam_{name}" if is_standing else name)
         limit = overridden(task.tables.at("limits", name, regime)._replace(symbol=name), users_limit)
 
+    if criterion == "co" and not is_standing and settings.co_limit_mg_m3 is None:
+        from_blood = task.case.co_limit(task.tunnel, speed_kmh, limit, 1.0)
+        # That is a rise already: it has the paper's own background in it.
+        if from_blood is not limit and criterion not in task.stricter_limits:
+            return from_blood
+    limit = task.at_most(criterion, limit)
     if background_mg_m3 := getattr(settings, f"{criterion}_background_mg_m3", 0.0):
         if background_mg_m3 >= limit.value:
             raise task.tables.refusal(f"the {criterion} background is not below its limit", "Check both")
         source = f"{limit.source}, less a background of {background_mg_m3:g}"
         limit = limit._replace(value=limit.value - background_mg_m3, source=source)
-    if criterion == "co" and not is_standing and settings.co_limit_mg_m3 is None:
-        return task.case.cohb_limit_mg_m3(task.tunnel, speed_kmh) or limit
     return limit
 
 
@@ -63,22 +63,21 @@ def to_air(criterion: str, limit: Factor) -> list[Factor]:
 class TabularCode(Code):
     settings = Settings
 
-    def _emissions_by_basis(self, task: DesignTask) -> tuple[dict[str, Emissions], list[Note]]:
+    def emissions_by_basis(self, task: DesignTask) -> tuple[dict[str, Emissions], list[Note]]:
         """The measured basis keeps the code's own emission for whatever was not measured."""
         on_code = {criterion: Fleet.of(task).parts(criterion) for criterion in CRITERIA}
         if task.parameters is None:
             return {"code": on_code}, []
         measured, notes = measured_emissions(self.title, task, partial(transfers, task.tables, task.settings))
-        notes += lacking_notes(self.title, "measured", measured, on_code)
+        notes += lacking_notes(self.title, "measured", measured, on_code, self.nitrogen(task.tables))
         return {"code": on_code, "measured": on_code | measured} if measured else {"code": on_code}, notes
 
     def _demands(self, task: DesignTask, basis: str, emissions: Emissions, speed_kmh: float) -> Iterator[Demand]:
-        regime, vehicles, road = regime_at(task, speed_kmh), vehicles_per_km(task, speed_kmh), road_of(task)
+        regime, vehicles, roads = regime_at(task, speed_kmh), vehicles_per_km(task, speed_kmh), possible_roads(task)
         for criterion in MOVING_CRITERIA if regime == "normal" else CRITERIA:
             factors = to_air(criterion, _limit(task, criterion, regime, speed_kmh))
-            yield Demand(
-                basis, regime, speed_kmh, criterion, road.terms(emissions[criterion], vehicles, speed_kmh, factors)
-            )
+            terms = worst_terms(road.terms(emissions[criterion], vehicles, speed_kmh, factors) for road in roads)
+            yield Demand(basis, regime, speed_kmh, criterion, terms)
         changes_per_h, min_speed_m_s = (
             task.tables.setting(task.settings, n) for n in ("air_changes_per_h", "min_air_speed_m_s")
         )
@@ -87,7 +86,7 @@ class TabularCode(Code):
 
     def evaluate(self, task: DesignTask, moving_only: bool = False) -> CodeResult:
         result = CodeResult(notes=self._notes(task))
-        emissions_by_basis, notes = self._emissions_by_basis(task)
+        emissions_by_basis, notes = self.emissions_by_basis(task)
         result.notes += notes
         speeds_kmh = task.case.speeds()
         if not moving_only:
@@ -98,10 +97,10 @@ class TabularCode(Code):
         if moving_only:
             return result
 
-        road = road_of(task)
+        roads = possible_roads(task)
         result.design_emissions = [
-            road.mean_emission(
-                basis, criterion, emissions[criterion], vehicle_type, speed_kmh, to_g_km(criterion, speed_kmh)
+            worst_mean_emission(
+                roads, basis, criterion, emissions[criterion], vehicle_type, speed_kmh, to_g_km(criterion, speed_kmh)
             )
             for basis, emissions in emissions_by_basis.items()
             for criterion in MOVING_CRITERIA
@@ -119,16 +118,27 @@ class TabularCode(Code):
         notes = []
         if task.tables.constant("no2_is_nox").value:
             text = (
-                "In {code}, NO2 means NOx counted as NO2, and is compared with measured NOx. It is calculated "
+                "What {code} calls NO2 is NOx counted as NO2, and is shown and measured as NOx. It is calculated "
                 "for moving traffic too, which SP 298 clause 5.12 does not ask for."
             )
             notes.append(note("info", "design", text, code=self.title))
-        if self.name == "sp298-2017" and not task.settings.extra_co_factor:
-            text = (
-                "The undefined factor f_пер of SP 298 table И.3, which about doubles CO, is off. See `extra_co_factor`."
-            )
-            notes.append(note("info", "design", text))
         return notes
+
+    def nitrogen(self, tables: Tables) -> str:
+        return "nox" if tables.has("constants") and tables.constant("no2_is_nox").value else "no2"
+
+    def _from_table_5_1(self, name: str, co_mg_m3: float, visibility_per_m: float) -> dict[str, Factor]:
+        source, evidence = "SP 298.1325800.2017 table 5.1", "printed" if self.name == "sp298-2017" else "carried"
+        return {
+            "co": Factor(f"{name}_co_limit_mg_m3", co_mg_m3, source, evidence),
+            "visibility": Factor(f"{name}_visibility_limit_per_m", visibility_per_m, source, evidence),
+        }
+
+    def maintenance_limits(self, task: DesignTask) -> dict[str, Factor]:
+        return self._from_table_5_1("maintenance", 20.0, 0.003)
+
+    def closure_limits(self, task: DesignTask) -> dict[str, Factor]:
+        return self._from_table_5_1("closure", 200.0, 0.012)
 
     def gradient_nodes_pct(self, task: DesignTask) -> list[float]:
         return [float(gradient_pct) for *_, gradient_pct in task.tables.tables["base_emission"].cells]
@@ -146,7 +156,7 @@ class TabularCode(Code):
             CodeCheck.against("natural_ventilation", length_m, natural_up_to, "m", may_be_natural),
             CodeCheck("capacity_with_reserve", capacity_m3_s, None, "m3/s", None, reserve.source, reserve.evidence),
         ]
-        if task.case.ventilation == "longitudinal":
+        if task.is_one_section:
             longest = constant(f"{'two' if tunnel.two_way else 'one'}_way_longitudinal_max_length_m")
             air_speed_m_s = max(demand.air_m3_s for demand in demands) / tunnel.need("area_m2")
             checks.append(CodeCheck.against("longitudinal_length", length_m, longest, "m"))

@@ -1,7 +1,7 @@
 """The pressure balance of one longitudinal section: JTJ 026.1-1999, 3.5, or SP 298, 6.11 and annex Ж."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...gases import air_density_kg_m3
@@ -46,6 +46,10 @@ def perimeter_m(tunnel: Tunnel) -> float:
     51.42
     """
     return tunnel.perimeter_m or (math.pi + 2) * math.sqrt(2 * tunnel.need("area_m2") / math.pi)
+
+
+def hydraulic_diameter_m(tunnel: Tunnel) -> float:
+    return 4 * tunnel.need("area_m2") / perimeter_m(tunnel)
 
 
 def density_kg_m3(tunnel: Tunnel, settings: Longitudinal) -> float:
@@ -116,6 +120,13 @@ class Duct:
             for platoon in traffic
         )
         return Losses(**walls_pa, **self.draught_pa(), traffic_pa=traffic_pa)
+
+    def design_losses(self, air_m_s: float, traffic: list[Platoon], regime: str) -> Losses:
+        """The losses that the fans are sized for. In a jam and in two-way traffic the vehicles, taken together,
+        count as a resistance only (JTJ 026.1-1999, 3.5.1-6). SP 298 has no such rule."""
+        losses = self.losses(air_m_s, traffic)
+        may_push = self.by_sp298 or self.settings.count_traffic_thrust or not (regime == "jam" or self.tunnel.two_way)
+        return losses if may_push else replace(losses, traffic_pa=max(0.0, losses.traffic_pa))
 
     def free_speed_m_s(self, traffic: list[Platoon]) -> float:
         """The air speed at which the losses cancel with no fan running; negative against the fans' direction."""

@@ -52,7 +52,9 @@ def _numbers(vehicles: Vehicles) -> dict[str, float]:
     return {vehicle_type: product(factors) for vehicle_type, factors in vehicles.items()}
 
 
-def platoons(task: DesignTask, by_sp298: bool, regime: str, speed_kmh: float, settings: Longitudinal) -> list[Platoon]:
+def platoons(
+    task: DesignTask, road: Road, by_sp298: bool, regime: str, speed_kmh: float, settings: Longitudinal
+) -> list[Platoon]:
     length_km = task.tunnel.need("length_m") / 1000
 
     def platoon(per_km: dict[str, float], stretch_km: float, speed_kmh: float) -> Platoon:
@@ -80,7 +82,6 @@ def platoons(task: DesignTask, by_sp298: bool, regime: str, speed_kmh: float, se
         both_ways = [flowing(jam_km, speed_kmh), flowing(length_km - jam_km, constant("jam_rest_speed_kmh"))]
     else:
         both_ways = [flowing(length_km, speed_kmh)]
-    road = Road.of(task.tunnel, task.tables.setting(task.settings, "uphill_share"))
     return [
         Platoon(each.drag_area_m2 * product(direction.share), direction.sign * each.speed_m_s)
         for each in both_ways

@@ -1,18 +1,25 @@
 """The jet fans that move each regime's air."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from ...codes.calculator import Code, DesignTask
-from ...codes.second_hand.point_code import PointCode, has_full_tables, national_task
+from ...codes.demands import FLOORS, CodeCheck
+from ...codes.evidence import Factor, product
+from ...codes.regimes import MAINTENANCE
+from ...codes.road import Road, possible_roads
+from ...codes.rules import BINDING
+from ...codes.second_hand.point_code import PointCode, national_task, runs_as_sp298
 from ...codes.sp298.tabular_code import TabularCode
 from ...notes import Note, note
 from ...records import Rows
 from ..settings import Fan, Longitudinal
-from .duct import Duct
+from .choices import choice_notes, weather_notes
+from .duct import Duct, Losses
 from .piston import platoons
+from .placing import groups_that_fit, placing_checks
 
 
 @dataclass(frozen=True)
@@ -41,58 +48,128 @@ def count_fans(fan: Fan, thrust_n: float, air_speed_m_s: float, density_kg_m3: f
     return FanCount(each_n, thrust_n / each_n, running, installed, fan.power_kw and running * fan.power_kw)
 
 
-def _weather_notes(code: Code, duct: Duct) -> list[Note]:
-    if duct.by_sp298 and duct.settings.weather is None:
-        text = (
-            "{code} takes its natural draught from the weather. None is given, so it is left out: see "
-            "[longitudinal.weather]."
-        )
-        return [note("warning", "fans", text, code=code.title)]
-    if sum(duct.draught_pa().values()) < 0:
-        return [note("warning", "fans", "The weather given helps the fans. Check the season in which it opposes them.")]
-    return []
+@dataclass(frozen=True)
+class Balance:
+    """One regime's air, and what the fans must do to move it."""
+
+    air_speed_m_s: float
+    forward_share: float
+    free_air_speed_m_s: float
+    total_pa: float
+    thrust_n: float
+    losses: Losses
+    count: FanCount | None
 
 
-def add_fans(
-    rows: Rows,
-    code: Code,
-    task: DesignTask,
-    settings: Longitudinal,
-    fan: Fan | None,
-    air: pl.DataFrame,
-    checks: pl.DataFrame,
-) -> list[Note]:
-    """A row of `fans` for the governing air of each basis and regime of one code and year."""
-    by_sp298 = isinstance(code, TabularCode) and has_full_tables(task.tables)
-    if isinstance(code, PointCode) and not by_sp298:
-        task = national_task(task)
-    duct, area_m2, notes = Duct(task.tunnel, settings, by_sp298), task.tunnel.need("area_m2"), []
-    of_task = {"code": code.name, "year": task.case.year}
-    speed_limits_m_s = checks.filter(check="max_air_speed", **of_task)["limit"].to_list() if checks.height else []
-    if fan:
-        speed_limits_m_s.append(fan.jet_speed_m_s)
+def _forward_share(road: Road) -> float:
+    return next(product(direction.share) for direction in road.directions if direction.sign > 0)
 
-    for demand in air.filter("governing", **of_task).iter_rows(named=True):
-        if demand["regime"] == "fire" and task.tunnel.lanes is None:
-            text = "The fans for a fire need the tunnel's lanes, for the traffic that stands in it."
-            notes.append(note("missing", "fans", text))
-            continue
-        traffic = platoons(task, by_sp298, demand["regime"], demand["speed_kmh"], settings)
-        air_speed_m_s = demand["air_m3_s"] / area_m2
-        losses = duct.losses(air_speed_m_s, traffic)
+
+@dataclass(frozen=True)
+class Sizing:
+    """The fans of one code and year."""
+
+    code: Code
+    task: DesignTask
+    duct: Duct
+    fan: Fan | None
+
+    @classmethod
+    def of(cls, code: Code, task: DesignTask, settings: Longitudinal, fan: Fan | None) -> "Sizing":
+        by_sp298 = isinstance(code, TabularCode) and runs_as_sp298(task.tables, task.settings)
+        if isinstance(code, PointCode) and not by_sp298:
+            task = national_task(task)
+        return cls(code, task, Duct(task.tunnel, settings, by_sp298), fan)
+
+    def balance(self, regime: str, speed_kmh: float, air_m3_s: float) -> Balance:
+        """Against whichever share of two-way traffic resists most."""
+        duct, area_m2 = self.duct, self.task.tunnel.need("area_m2")
+        task = replace(self.task, case=self.task.case.during_maintenance()) if regime == MAINTENANCE else self.task
+        air_speed_m_s = air_m3_s / area_m2
+        candidates = [
+            (road, platoons(task, road, duct.by_sp298, regime, speed_kmh, duct.settings))
+            for road in possible_roads(task)
+        ]
+        road, traffic = max(candidates, key=lambda each: duct.design_losses(air_speed_m_s, each[1], regime).total_pa)
+        losses = duct.design_losses(air_speed_m_s, traffic, regime)
         thrust_n = max(0.0, losses.total_pa) * area_m2
-        count = count_fans(fan, thrust_n, air_speed_m_s, duct.density_kg_m3) if fan else None
-        rows.add(
-            [losses],
-            **demand,
-            **(vars(count) if count else {}),
-            air_speed_m_s=air_speed_m_s,
-            too_fast=air_speed_m_s > min(speed_limits_m_s) if speed_limits_m_s else None,
-            total_pa=losses.total_pa,
-            thrust_n=thrust_n,
-            free_air_speed_m_s=duct.free_speed_m_s(traffic),
+        count = count_fans(self.fan, thrust_n, air_speed_m_s, duct.density_kg_m3) if self.fan else None
+        free_m_s = duct.free_speed_m_s(traffic)
+        return Balance(air_speed_m_s, _forward_share(road), free_m_s, losses.total_pa, thrust_n, losses, count)
+
+    def for_spare_capacity(self, demands: pl.DataFrame, most_m_s: float) -> tuple[float | None, int | None]:
+        """One regime's air with SP 298's 50% on each pollutant (5.15), and its running fans if they can be built."""
+        if not self.duct.by_sp298:
+            return None, None
+        spare = (
+            pl.when(pl.col("criterion").is_in(FLOORS))
+            .then(0.0)
+            .otherwise(self.task.tables.constant("reserve_share").value)
         )
-    return notes + _weather_notes(code, duct)
+        air_m3_s = demands.select((pl.col("air_m3_s") * (1 + spare)).max()).item()
+        balance = self.balance(demands["regime"][0], demands["speed_kmh"][0], air_m3_s)
+        if self.fan is None or balance.count is None or balance.air_speed_m_s > most_m_s:
+            return air_m3_s, None
+        fits = balance.count.fans_installed <= groups_that_fit(self.task.tunnel, self.fan) * self.fan.per_group
+        return air_m3_s, balance.count.fans_running if fits else None
+
+    def checks(self, balances: list[Balance]) -> list[CodeCheck]:
+        """Air at the jet's own speed gets no thrust from it."""
+        if self.fan is None or not balances:
+            return []
+        clause = "SP 298.1325800.2017 6.11.2" if self.duct.by_sp298 else "JTJ 026.1-1999 3.5.5"
+        jet, fastest_m_s = (
+            Factor("jet", self.fan.jet_speed_m_s, clause, "printed"),
+            max(b.air_speed_m_s for b in balances),
+        )
+        if fastest_m_s >= jet.value:
+            return [CodeCheck.against("jet_speed", fastest_m_s, jet, "m/s", passed=False)]
+        installed = max(balance.count.fans_installed for balance in balances if balance.count)
+        return placing_checks(self.task.tunnel, self.fan, installed, self.code.name == "sp298-2017")
+
+
+def _add_basis(
+    fans: Rows, fan_checks: Rows, sizing: Sizing, air: pl.DataFrame, code_checks: pl.DataFrame
+) -> list[Note]:
+    """A row of `fans` for the governing air of each regime. One rule that fails makes the whole design unbuildable."""
+    speed_limits_m_s = code_checks.filter(check="max_air_speed")["limit"].to_list()
+    most_m_s = min([*speed_limits_m_s, sizing.fan.jet_speed_m_s if sizing.fan else math.inf])
+    regimes = air.partition_by("regime", "speed_kmh")
+    governing = [demands.filter("governing").row(0, named=True) for demands in regimes]
+    balances = [sizing.balance(demand["regime"], demand["speed_kmh"], demand["air_m3_s"]) for demand in governing]
+
+    checks = sizing.checks(balances)
+    fan_checks.add(checks, **air.select("code", "basis", "year").row(0, named=True))
+    fails_its_code = code_checks.filter(pl.col("check").is_in(BINDING), passed=False).height
+    is_buildable = not fails_its_code and all(check.passed for check in checks)
+
+    for demands, demand, balance in zip(regimes, governing, balances, strict=True):
+        spare_air_m3_s, fans_for_spare_air = sizing.for_spare_capacity(demands, most_m_s)
+        fans.add(
+            [balance],
+            **demand,
+            **vars(balance.losses),
+            **(vars(balance.count) if balance.count else {}),
+            too_fast=balance.air_speed_m_s > most_m_s if math.isfinite(most_m_s) else None,
+            buildable=is_buildable,
+            spare_air_m3_s=spare_air_m3_s,
+            fans_for_spare_air=fans_for_spare_air,
+        )
+    text = "Under {code} the jet fans fail {source}, and cannot be built. Try a larger fan, or divide the tunnel."
+    failed = [] if fails_its_code else [check for check in checks if not check.passed]
+    return [note("warning", "fans", text, code=sizing.code.title, source=check.source) for check in failed]
+
+
+def add_fans(fans: Rows, fan_checks: Rows, sizing: Sizing, air: pl.DataFrame, code_checks: pl.DataFrame) -> list[Note]:
+    """The rows of one code and year."""
+    of_task, notes = {"code": sizing.code.name, "year": sizing.task.case.year}, []
+    if sizing.task.tunnel.lanes is None and air.filter(regime="fire").height:
+        text = "The fans for a fire need the tunnel's lanes, for the traffic that stands in it."
+        notes.append(note("warning", "fans", text))
+        air = air.filter(pl.col("regime") != "fire")
+    for (basis,), of_basis in air.filter(**of_task).partition_by("basis", as_dict=True).items():
+        notes += _add_basis(fans, fan_checks, sizing, of_basis, code_checks.filter(basis=basis, **of_task))
+    return notes + weather_notes(sizing.code, sizing.duct) + choice_notes(sizing.task, sizing.duct, sizing.fan)
 
 
 def with_design_value(fans: pl.DataFrame) -> pl.DataFrame:

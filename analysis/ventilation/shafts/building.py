@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...tunnel import Tunnel
-from ..jet_fans.duct import JTJ_WALLS, density_kg_m3, perimeter_m
+from ..jet_fans.duct import JTJ_WALLS, density_kg_m3, hydraulic_diameter_m
 from ..jet_fans.piston import drag_area_m2
 from ..settings import Fan, Longitudinal, Shafts
 from .junctions import SCREEN_LOSSES, friction_factor
@@ -41,7 +41,7 @@ def build_network(
     if shafts.fans_m and fan is None:
         raise InputError("shafts.fans_m", "the fans are not described", "Add a [fan] table")
 
-    diameter_m = 4 * area_m2 / perimeter_m(tunnel)
+    diameter_m = hydraulic_diameter_m(tunnel)
     friction = friction_factor(shafts.roughness_mm, diameter_m) if shafts.roughness_mm else JTJ_WALLS.friction_factor
     groups_by_section, _ = np.histogram(shafts.fans_m, edges_m)
 

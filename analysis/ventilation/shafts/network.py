@@ -34,6 +34,7 @@ class Network:
     traffic_m_s: float
     natural_wind_m_s: float
     fan_pa: Callable[[np.ndarray], np.ndarray] = np.zeros_like
+    wind_as_printed: bool = False
 
     @cached_property
     def junction(self) -> Junction:
@@ -43,12 +44,20 @@ class Network:
         """Positive out of the tunnel (C.0.4-4)."""
         return -np.diff(speeds_m_s) * self.area_m2
 
-    def imbalance_pa(self, speeds_m_s: np.ndarray) -> np.ndarray:
-        """What is left over in each section to speed its air up.
+    @cached_property
+    def wind_losses(self) -> np.ndarray:
+        """The natural wind's resistance in each section: the whole tunnel's, shared out by length.
 
-        The natural wind's resistance is the whole tunnel's, shared out by length. Formula C.0.1-1 gives every
-        section an exit loss of its own, which would grow without bound with the number of shafts.
+        Formula C.0.1-1 as printed gives every section an exit loss of its own, which grows without bound with the
+        number of shafts.
         """
+        lengths, friction = self.lengths_m, self.friction_per_m * self.lengths_m
+        if self.wind_as_printed:
+            return 1 + self.entry_loss * (np.arange(len(lengths)) == 0) + friction
+        return (1 + self.entry_loss) * lengths / lengths.sum() + friction
+
+    def imbalance_pa(self, speeds_m_s: np.ndarray) -> np.ndarray:
+        """What is left over in each section to speed its air up."""
         v, lengths = speeds_m_s, self.lengths_m
         foot = self.shaft_loss * _signed_square(self.shaft_flows_m3_s(v) / self.shaft_area_m2)
         before, after = self.junction.pressures(v[:-1], v[1:])
@@ -56,7 +65,7 @@ class Network:
         way_out = v[-1] ** 2 if v[-1] > 0 else -self.entry_loss * v[-1] ** 2
         ends = np.append(entrance, foot + after) - np.append(foot + before, way_out)
         piston = self.drag_m2_per_m * lengths / self.area_m2 * _signed_square(self.traffic_m_s - v)
-        natural = ((1 + self.entry_loss) / lengths.sum() + self.friction_per_m) * lengths * self.natural_wind_m_s**2
+        natural = self.wind_losses * self.natural_wind_m_s**2
         friction = self.friction_per_m * lengths * _signed_square(v)
         return self.density_kg_m3 / 2 * (ends + piston - natural - friction) + self.fan_pa(v)
 

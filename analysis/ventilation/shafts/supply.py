@@ -1,7 +1,7 @@
 """A naturally ventilated shaft tunnel: its flows, and their supply against each code's demand."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -9,18 +9,21 @@ import polars as pl
 from ...codes.demands import FLOORS
 from ...codes.design import Design
 from ...codes.evidence import weakest
+from ...codes.regimes import MAINTENANCE
 from ...gases import SECONDS_PER_HOUR
 from ...notes import Note, note
 from ...records import Rows
 from ...tunnel import Tunnel
 from ..settings import Fan, Longitudinal, Shafts
 from .building import build_network
-from .buoyancy import JAM_SPEED_KMH, buoyant_flow_m3_s, vehicle_heat_w
+from .buoyancy import JAM_SPEED_KMH, buoyant_flow_m3_s, jam_heat_w
 from .junctions import DIVIDING_MAIN, TABLE_START
 from .layout import layout_rules
 from .network import Network
 
 AIR_CHANGES_PER_H = 5  # The Jiangsu draft, 6.0.6
+# The regimes in which traffic pushes the air. In any other only its heat does.
+MOVING = ("normal", MAINTENANCE)
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,27 @@ class ProfilePoint:
 
 
 @dataclass(frozen=True)
+class Airflow:
+    """What the tunnel draws in one regime. A supply is none where its flow does not settle."""
+
+    network: Network
+    supply_m3_s: float | None
+    speeds_m_s: np.ndarray | None = None
+    # With formula C.0.1-1 as printed; empty where that is not checked.
+    as_printed_m3_s: tuple[float | None, ...] = ()
+
+    def meets(self, demand_m3_s: float) -> bool | None:
+        supplies_m3_s = (self.supply_m3_s, *self.as_printed_m3_s)
+        if any(supply_m3_s is not None and supply_m3_s < demand_m3_s for supply_m3_s in supplies_m3_s):
+            return False
+        return None if None in supplies_m3_s else True
+
+
+@dataclass(frozen=True)
 class Supply:
     criterion: str
     supply_m3_s: float | None
+    supply_as_printed_m3_s: float | None
     demand_m3_s: float
     passed: bool | None
     peak_share_of_limit_pct: float | None
@@ -56,11 +77,18 @@ def _section_flows(network: Network, speeds_m_s: np.ndarray) -> Iterator[Section
         yield SectionFlow(end_m - length_m, end_m, speed_m_s, outflow_m3_s)
 
 
-def _against_demand(
-    demands: pl.DataFrame, network: Network, supply_m3_s: float | None, speeds_m_s: np.ndarray | None
-) -> Supply:
+def _pushed(network: Network, check_as_printed: bool) -> Airflow:
+    speeds_m_s = network.solve()
+    airflow = Airflow(network, None if speeds_m_s is None else network.supply_m3_s(speeds_m_s), speeds_m_s)
+    if not check_as_printed:
+        return airflow
+    return replace(airflow, as_printed_m3_s=(_pushed(replace(network, wind_as_printed=True), False).supply_m3_s,))
+
+
+def _against_demand(demands: pl.DataFrame, airflow: Airflow) -> Supply:
     """The supply against the worst pollutant and the air changes, with that pollutant along the tunnel."""
     criterion, dilution_m3_s = demands.select("criterion", "air_m3_s").row(demands["air_m3_s"].arg_max() or 0)
+    network, speeds_m_s = airflow.network, airflow.speeds_m_s
     ends_m, profile = np.cumsum(network.lengths_m), []
     if speeds_m_s is not None:
         places_m = np.column_stack([ends_m - network.lengths_m, ends_m]).ravel()
@@ -70,15 +98,17 @@ def _against_demand(
     demand_m3_s = max(dilution_m3_s, renewal_m3_s)
     return Supply(
         criterion="air_change" if renewal_m3_s > dilution_m3_s else criterion,
-        supply_m3_s=supply_m3_s,
+        supply_m3_s=airflow.supply_m3_s,
+        supply_as_printed_m3_s=next(iter(airflow.as_printed_m3_s), None),
         demand_m3_s=demand_m3_s,
-        passed=None if supply_m3_s is None else bool(supply_m3_s >= demand_m3_s),
+        passed=airflow.meets(demand_m3_s),
         peak_share_of_limit_pct=max((point.share_of_limit_pct for point in profile), default=None),
         profile=profile,
     )
 
 
-def _flow_notes(network: Network, speeds_m_s: np.ndarray | None, speed_kmh: float) -> list[Note]:
+def _flow_notes(airflow: Airflow, speed_kmh: float) -> list[Note]:
+    network, speeds_m_s = airflow.network, airflow.speeds_m_s
     if speeds_m_s is None:
         text = "The shaft network did not converge at {speed} km/h, so no flow is given for it."
         return [note("warning", "shafts", text, speed=float(speed_kmh))]
@@ -99,39 +129,56 @@ def _flow_notes(network: Network, speeds_m_s: np.ndarray | None, speed_kmh: floa
     return notes
 
 
+def _supply_notes(supply: Supply, regime: str) -> Iterator[Note]:
+    if supply.passed and (supply.peak_share_of_limit_pct or 0) > 100:
+        text = "The supply meets the demand in total, but a pollutant passes its limit in part of the tunnel."
+        yield note("warning", "shafts", text)
+    if not supply.passed and (supply.supply_m3_s or 0) >= supply.demand_m3_s:
+        text = (
+            "The supply meets the demand if the natural wind's resistance is counted once for the tunnel, but not "
+            "with the draft's formula C.0.1-1 as printed. The worse decides: see `check_as_printed`."
+        )
+        yield note("warning", "shafts", text)
+    if supply.passed and regime in ("slow", "crawl"):
+        text = (
+            "In slow traffic the supply is that of the draft's jam, with the whole peak flow at 10 km/h. SP 298 "
+            "counts about half those vehicles, whose heat would move about a fifth less air."
+        )
+        yield note("warning", "shafts", text)
+
+
 def shaft_tables(
     tunnel: Tunnel, design: Design, shafts: Shafts, duct: Longitudinal, fan: Fan | None, air: pl.DataFrame
 ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
-    flows, supplies, profiles, notes, passes_unevenly = Rows(), Rows(), Rows(), [], False
-    pollutants = air.filter(~pl.col("criterion").is_in(FLOORS))
+    flows, supplies, profiles, notes = Rows(), Rows(), Rows(), []
+
+    def airflow_in(case: Design, regime: str, speed_kmh: float) -> Airflow:
+        traffic_veh_h = (case.during_maintenance() if regime == MAINTENANCE else case).traffic_veh_h()
+        if regime in MOVING:
+            return _pushed(build_network(tunnel, shafts, duct, fan, traffic_veh_h, speed_kmh), shafts.check_as_printed)
+        network = build_network(tunnel, shafts, duct, fan, traffic_veh_h, JAM_SPEED_KMH)
+        heat_w = jam_heat_w(traffic_veh_h, tunnel.need("length_m"), shafts.fuel_kg_m)
+        return Airflow(network, buoyant_flow_m3_s(network, shafts.height_m, heat_w, tunnel.need("temperature_c")))
+
+    # Every code's jam is set against the draft's, whatever its own speed.
+    speed = pl.when(regime="jam").then(JAM_SPEED_KMH).otherwise("speed_kmh")
+    pollutants = air.filter(~pl.col("criterion").is_in(FLOORS)).with_columns(speed_kmh=speed)
     for case in design.cases():
-        traffic_veh_h = case.traffic_veh_h()
-        for regime, speed_kmh in [*(("normal", speed) for speed in case.speeds()), ("jam", JAM_SPEED_KMH)]:
-            network = build_network(tunnel, shafts, duct, fan, traffic_veh_h, speed_kmh)
-            labels = {"year": case.year, "regime": regime, "speed_kmh": speed_kmh}
-            if regime == "jam":
-                demands, speeds_m_s = pollutants.filter(year=case.year, regime="jam"), None
-                vehicles = sum(traffic_veh_h.values()) * tunnel.need("length_m") / 1000 / speed_kmh
-                heat_w = vehicles * vehicle_heat_w(shafts.fuel_kg_m)
-                supply_m3_s = buoyant_flow_m3_s(network, shafts.height_m, heat_w, tunnel.need("temperature_c"))
-            else:
-                demands = pollutants.filter(pl.col("regime") != "jam", year=case.year, speed_kmh=speed_kmh)
-                speeds_m_s, supply_m3_s = network.solve(), None
-                notes += _flow_notes(network, speeds_m_s, speed_kmh)
-                if speeds_m_s is not None:
-                    supply_m3_s = network.supply_m3_s(speeds_m_s)
-                    flows.add(_section_flows(network, speeds_m_s), **labels)
+        for demands in pollutants.filter(year=case.year).partition_by("regime", "speed_kmh"):
+            labels = demands.select("year", "regime", "speed_kmh").row(0, named=True)
+            airflow = airflow_in(case, labels["regime"], labels["speed_kmh"])
+            if labels["regime"] in MOVING:
+                notes += _flow_notes(airflow, labels["speed_kmh"])
+            if airflow.speeds_m_s is not None:
+                flows.add(_section_flows(airflow.network, airflow.speeds_m_s), **labels)
 
             for (code, basis), of_basis in demands.partition_by("code", "basis", as_dict=True).items():
-                supply = _against_demand(of_basis, network, supply_m3_s, speeds_m_s)
+                supply = _against_demand(of_basis, airflow)
                 whose = labels | {"code": code, "basis": basis, "evidence": weakest(of_basis["evidence"])}
                 supplies.add([supply], **whose)
                 profiles.add(supply.profile, **whose)
-                passes_unevenly |= bool(supply.passed) and (supply.peak_share_of_limit_pct or 0) > 100
+                notes += _supply_notes(supply, labels["regime"])
 
-    if passes_unevenly:
-        text = "The supply meets the demand in total, but a pollutant passes its limit in part of the tunnel."
-        notes.append(note("warning", "shafts", text))
     if tunnel.width_m is None:
         notes.append(note("missing", "shafts", "The opening ratio of clause 4.0.9 needs the tunnel's width_m."))
     rules = Rows(layout_rules(tunnel, shafts))

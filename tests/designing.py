@@ -1,0 +1,61 @@
+"""A design's tables without its report, from a dictionary shaped as a campaign file."""
+
+import copy
+import tomllib
+from dataclasses import dataclass
+
+from support import ROOT
+
+from tunnelef.ingest.campaign.campaign_file import Campaign
+from tunnelef.ingest.campaign.toml_files import validated
+from tunnelef.pipelines.runs.design_inputs import Designer
+
+CASES = ROOT / "tests" / "design" / "cases"
+
+
+def case(name):
+    return tomllib.loads((CASES / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def changed(file, changes):
+    """With these dotted keys set, or removed where the value is None."""
+    file = copy.deepcopy(file)
+    for dotted, value in changes.items():
+        *tables, key = dotted.split(".")
+        table = file
+        for name in tables:
+            table = table.setdefault(name, {})
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = value
+    return file
+
+
+@dataclass
+class Designed:
+    tables: dict
+    notes: list
+
+    def row(self, table, **equal):
+        (only,) = self.tables[table].filter(**equal).to_dicts()
+        return only
+
+    def air(self, **equal):
+        return self.row("required_air", **equal or {"design_value": True})["air_m3_s"]
+
+    @property
+    def fans(self):
+        return self.row("fans", design_value=True)
+
+    @property
+    def cautions(self):
+        return "\n".join(note.text for note in self.notes if note.level == "warning")
+
+
+def designed(file, changes=None):
+    file = changed(case(file) if isinstance(file, str) else file, changes or {})
+    designer = Designer(CASES / "design.toml", validated(Campaign, {"name": "design"} | file, "design.toml"))
+    tables, notes = designer.air()
+    plant, plant_notes = designer.plant(tables["required_air"], tables["code_checks"])
+    return Designed(tables | plant, notes + plant_notes)
