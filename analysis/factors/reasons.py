@@ -106,6 +106,13 @@ def undecided(pollutant: str, choice: Choice) -> list[Note]:
 
 
 def hidden_zero(pollutant: str, choice: Choice) -> list[Note]:
+    if choice.has_two_faults:
+        text = (
+            "The other sensors share a fault of the counts or the air speed, and those of {pollutants} seem to have "
+            "an offset as well. No fit can part the two, so these factors may be off by more than their intervals. "
+            "Match the sensors side by side."
+        )
+        return [note("warning", "factors", text, pollutants=symbol(pollutant))]
     text = (
         "From the daily cycle alone, an offset or a drift of the {pollutants} sensors can hardly be told from the "
         "split between the classes. Match the sensors side by side, or count every vehicle."

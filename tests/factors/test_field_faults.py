@@ -219,3 +219,11 @@ def test_campaigns_from_a_third_simulator(case, tmp_path):
     assert {key: factors[key[0]][key[1]]["ef_g_per_km"] for key in true} == pytest.approx(true, rel=0.15)
     assert factors["co"]["diesel"]["reason"].startswith("CO: fitted to")
     assert "clock of" not in notes_of(results) and "differ by an offset" not in notes_of(results)
+
+
+def test_an_offset_that_hides_behind_a_fault_of_the_anemometer_is_warned_of():
+    def cautions(*faults):
+        return [text for text in tables_of(records_with(*faults))["notes"]["text"] if "No fit can part the two" in text]
+
+    (caution,) = cautions("truck_gusts", "sensor_offset")
+    assert "those of CO seem" in caution and not cautions("truck_gusts")

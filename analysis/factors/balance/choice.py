@@ -55,6 +55,8 @@ class Choice:
     cross_check: BalanceFit | None = None
     # The same fit with an offset, where none was fitted.
     with_offset: BalanceFit | None = None
+    # Whether an offset and a fault of the model seem to act at once. No fit here allows for both.
+    has_two_faults: bool = False
 
     def factors(self) -> list[ClassFactor]:
         return [self._widened(factor) for factor in self.fit.factors]
@@ -147,6 +149,11 @@ class _Judge:
         still = longer.unexplained_share
         return is_notable(still) and are_alike(offset.value, still.value) and share.is_not_zero(LIKELY)
 
+    def departs_from_a_shared_fault(self, scale: Scale) -> bool:
+        """A fault of the counts or the air speed touches every sensor. One that escapes it has an offset as well."""
+        shared, fit = shared_share(self.peers, scale), self.ladder.fit(scale, Zero.CONSTANT)
+        return shared is not None and fit is not None and not are_alike(fit.unexplained_share.value, shared)
+
     def is_shared(self, fit: BalanceFit) -> bool:
         """Whether most other sensors show an offset like this fit's."""
         others = [other.unexplained_share for other in fits_at(self.peers, fit.scale, Zero.CONSTANT)]
@@ -207,4 +214,6 @@ def choose(ladder: Ladder, peers: Sequence[Ladder], fit_offset: bool) -> Choice 
         assert fit is not None
         return Choice(fit, ground, [longer] if longer and differ(fit, longer, SUGGESTIVE) else [])
     choice = _settle_zero(judge, scale, coarser, ground)
-    return replace(choice, rivals=[*choice.rivals, *undecided])
+    # A fault that the chosen scale has left behind does no harm.
+    has_two_faults = judge.departs_from_a_shared_fault(scale)
+    return replace(choice, rivals=[*choice.rivals, *undecided], has_two_faults=has_two_faults)
