@@ -5,6 +5,8 @@ python start.py test      install with the test tools, then pytest
 python start.py install   install with the test tools, and stop
 """
 
+from __future__ import annotations
+
 import hashlib
 import os
 import subprocess
@@ -15,8 +17,17 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-EVERYTHING = "[dev,ui,export,cluster]"
-EXTRAS = {"test": EVERYTHING, "install": EVERYTHING, "ui": "[ui]", "--export": "[export]", "--scheduler": "[cluster]"}
+OLDEST, NEWEST = (3, 11), (3, 14)
+EVERYTHING = ["cluster", "dev", "export", "ui"]
+FOR_COMMAND = {"test": EVERYTHING, "install": EVERYTHING, "ui": ["ui"]}
+FOR_OPTION = {"--export": "export", "--scheduler": "cluster"}
+
+
+def extras_for(arguments: list[str]) -> str:
+    """As pip takes them, such as `[cluster,export]`."""
+    options = {word.split("=")[0] for word in arguments}
+    extras = {*FOR_COMMAND.get(arguments[0], []), *(extra for option, extra in FOR_OPTION.items() if option in options)}
+    return f"[{','.join(sorted(extras))}]" if extras else ""
 
 
 def install(extras: str) -> None:
@@ -36,11 +47,11 @@ def install(extras: str) -> None:
 
 
 def main(arguments: list[str]) -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python runs first)
-        sys.exit("tunnelef needs Python 3.11 or later.")
+    if not OLDEST <= sys.version_info[:2] <= NEWEST:
+        sys.exit(f"tunnelef needs Python 3.11 to 3.14, and this is {sys.version.split()[0]}.")
     if not arguments:
         sys.exit(__doc__)
-    install(next((extras for word, extras in EXTRAS.items() if word in arguments), ""))
+    install(extras_for(arguments))
     if arguments[0] == "install":
         return 0
     if arguments[0] == "test":
@@ -49,4 +60,7 @@ def main(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)

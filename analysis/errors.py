@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import PurePath
 
 
 class InputError(Exception):
@@ -17,6 +18,16 @@ class InputError(Exception):
     def inside(self, file: str) -> "InputError":
         """The same error, with the file that holds the offending key put in front."""
         return InputError(f"{file}, {self.where}", self.cause, self.remedy)
+
+
+def require_plain_path(path: PurePath) -> None:
+    """Refuse a name whose bytes are not UTF-8, which no table can hold."""
+    try:
+        str(path).encode()
+    except UnicodeEncodeError:
+        shown = str(path).encode(errors="surrogateescape").decode(errors="backslashreplace")
+        remedy = "Rename it. If it came in a zip file from Windows, unpack that with its code page: unzip -O gbk"
+        raise InputError(shown, "its name is not in UTF-8", remedy) from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -1,9 +1,9 @@
 """The base of every settings type: frozen, strictly typed, and closed to unknown keys."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 from .errors import suggestion
 
@@ -22,6 +22,23 @@ def require_known(words: Iterable[str], known: Iterable[str], kind: str) -> None
     for word in words:
         if word not in known:
             raise SettingError(f"unknown {kind} {word!r}", suggestion(str(word), known))
+
+
+# In TOML's double quotes, the backslash of a Windows path and the letter after it may make one control character.
+_SLASHES = str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f"})
+
+
+def with_slashes(path: str) -> str:
+    r"""
+    >>> with_slashes("data\traffic.csv"), with_slashes(r"data\A.csv")
+    ('data/traffic.csv', 'data/A.csv')
+    """
+    if "\0" in path:
+        raise SettingError("the path holds a null character", "Write it with / between its folders")
+    return path.translate(_SLASHES)
+
+
+WrittenPath = Annotated[str, AfterValidator(with_slashes)]
 
 
 class Model(BaseModel):

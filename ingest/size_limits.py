@@ -4,12 +4,18 @@ MIB = 2**20
 MAX_FILE_BYTES = 32 * 1024 * MIB
 MAX_LINE_BYTES = MIB // 4
 MAX_COLUMNS = 2000
+# The rows of one block times its widest row. A full table has at most one cell a byte.
+MAX_BLOCK_CELLS = 24_000_000
+MAX_HEADER_CHANGES = 2000
 # A gzip file may grow to the file limit, but past the allowance only by this ratio. Logs reach about 30.
 MAX_GZIP_RATIO = 250
 GZIP_ALLOWANCE_BYTES = 32 * MIB
 # A workbook is read whole.
 MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_WORKBOOK_CELLS = 100_000_000
+# A sheet takes memory up to its furthest cell. Past the allowance, it may span only so many times its filled cells.
+MAX_SHEET_SPAN_RATIO = 20
+SHEET_ALLOWANCE_CELLS = 12_000_000
 MAX_SETTINGS_BYTES = 4 * MIB
 MAX_SPAN_YEARS = 15
 MAX_STATIONS = 500

@@ -1,19 +1,22 @@
 """The public Python interface. Each command is a call of one of these functions; see docs/python.md."""
 
 from ..analysis.errors import InputError
-from .api.campaigns import demo, init, inspect, run, run_all, sql, ui
+from .api.campaigns import demo, init, inspect, run, run_all, ui
 from .api.designs import air, co_limit, compare, sweep, tables, ventilation
 from .api.results import Results
+from .api.stored import campaigns, remove, sql
 
 __all__ = [
     "InputError",
     "Results",
     "air",
+    "campaigns",
     "co_limit",
     "compare",
     "demo",
     "init",
     "inspect",
+    "remove",
     "run",
     "run_all",
     "sql",

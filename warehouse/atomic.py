@@ -38,39 +38,34 @@ def partial_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL}")
 
 
-@contextmanager
-def staged(files: Mapping[Path, bytes]) -> Iterator[None]:
-    """Write the files beside their places, run the block, and only then move them in. Equal files are left alone."""
+def write_flushed(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_files(files: Mapping[Path, bytes]) -> None:
+    """Write the files beside their places, and only then move them in. Equal files are left alone."""
     partials: dict[Path, Path] = {}
     try:
         for path, data in files.items():
             with writing(path):
-                if path.exists():
-                    if path.stat().st_size == len(data) and path.read_bytes() == data:
-                        continue
-                    path.open("ab").close()  # Fails now, rather than half-way, if a spreadsheet has it open.
-                path.parent.mkdir(parents=True, exist_ok=True)
-                partials[path] = partial_beside(path)
-                with partials[path].open("wb") as file:
-                    file.write(data)
-                    file.flush()
-                    os.fsync(file.fileno())
-        yield
+                if not (path.exists() and path.stat().st_size == len(data) and path.read_bytes() == data):
+                    partials[path] = partial_beside(path)
+                    write_flushed(partials[path], data)
         for path, partial in partials.items():
             with writing(path):
                 replace(partial, path)
     finally:
         for partial in partials.values():
-            partial.unlink(missing_ok=True)
+            with suppress(OSError):
+                partial.unlink()
 
 
 def sweep(folder: Path) -> None:
     """Remove what a killed run left. Call it only where no other run can be writing."""
-    for path in folder.glob(f".*{PARTIAL}*"):
+    for path in folder.glob(f".{'[0-9a-f]' * 12}{PARTIAL}*"):
         with suppress(OSError):
             path.unlink()
-
-
-def write_files(files: Mapping[Path, bytes]) -> None:
-    with staged(files):
-        pass

@@ -23,13 +23,16 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from ..analysis.errors import InputError
+from ..analysis.threads import in_threads
 from .atomic import sweep, write_files, writing
 from .encoding import parquet_bytes
 from .schemas import TABLES
+from .written import file_hash
 
 FORMAT = 1
 PART_COLUMNS = ("part", "aside_part", "minutes_part")
-_RESTORE = "Restore the warehouse from a backup, or delete it and run the campaigns again"
+_RUN_AGAIN = "Run its campaign again, which mends it from the logs"
+_PARQUET_END = b"PAR1"
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -37,11 +40,22 @@ def read_json(path: Path) -> dict[str, Any]:
         content = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         return {}
-    except (OSError, ValueError) as error:
-        raise InputError(str(path), f"is damaged ({error})", _RESTORE) from None
+    except (OSError, ValueError):
+        content = None
     if not isinstance(content, dict):
-        raise InputError(str(path), "is damaged", _RESTORE)
+        raise InputError(
+            str(path), "is damaged, or is not a warehouse's", "If it is a warehouse's, delete it and run again"
+        )
     return content
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = read_json(folder / "manifest.json")
+        is_whole = {"name", "simulated", "timezone"} <= manifest.keys() and _objects(manifest["tables"])
+    except (InputError, KeyError, TypeError, AttributeError):
+        return {}
+    return manifest if is_whole else {}
 
 
 def _json(content: dict[str, Any]) -> bytes:
@@ -68,7 +82,27 @@ class Store:
         try:
             return pl.read_parquet(self.path(name).read_bytes())
         except (OSError, pl.exceptions.PolarsError) as error:
-            raise InputError(str(self.path(name)), f"is missing or damaged ({error})", _RESTORE) from None
+            raise InputError(str(self.path(name)), f"is missing or damaged ({error})", _RUN_AGAIN) from None
+
+    def is_intact(self, name: str) -> bool:
+        """An object is named by its hash."""
+        return (file_hash(self.path(name)) or "").startswith(name)
+
+    def _is_complete(self, name: str) -> bool:
+        """A quick look, for parts that are too large to hash at every query."""
+        try:
+            with self.path(name).open("rb") as file:
+                file.seek(-len(_PARQUET_END), 2)
+                return file.read() == _PARQUET_END
+        except OSError:
+            return False
+
+    def damaged_tables(self) -> list[str]:
+        return [
+            table
+            for table, entry in self.manifest().get("tables", {}).items()
+            if not (self.is_intact(entry["object"]) and all(map(self._is_complete, entry.get("parts", []))))
+        ]
 
     def get_all(self, names: Sequence[str], source: str | None = None) -> pl.DataFrame:
         """Objects of one schema, end to end. The column `source` gives each row's object, by its place in `names`."""
@@ -89,17 +123,29 @@ class Store:
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False, include_file_paths=source)
 
     def manifest(self) -> dict[str, Any]:
-        return read_json(self.folder / "manifest.json")
+        """Empty if the campaign was never published, or if its manifest is damaged."""
+        return read_manifest(self.folder)
 
     def published(self, table: str) -> pl.DataFrame:
         entry = self.manifest().get("tables", {}).get(table)
+        if entry and not self.is_intact(entry["object"]):
+            raise InputError(self.name, f"its stored table {table} is missing or damaged", _RUN_AGAIN)
         return TABLES[table].conform(self.get(entry["object"]) if entry else pl.DataFrame())
 
+    def published_or_empty(self, table: str) -> pl.DataFrame:
+        """For a run, which makes again whatever is damaged."""
+        try:
+            return self.published(table)
+        except InputError:
+            return TABLES[table].conform(pl.DataFrame())
+
     def intact_readings(self) -> pl.DataFrame:
-        """The published index of the readings, for the files whose parts are all still there."""
-        present = [path.stem for path in self.path("").parent.glob("*.parquet")]
-        has_parts = pl.all_horizontal(pl.col(name).is_in(present).fill_null(True) for name in PART_COLUMNS)
-        return self.published("readings").filter(has_parts.all().over("key"))
+        """The published index of the readings, for the files whose parts are all as they were written."""
+        index = self.published_or_empty("readings")
+        parts = sorted({name for column in PART_COLUMNS for name in index[column].drop_nulls()})
+        intact = [name for name, is_intact in zip(parts, in_threads(self.is_intact, parts), strict=True) if is_intact]
+        has_parts = pl.all_horizontal(pl.col(name).is_in(intact).fill_null(True) for name in PART_COLUMNS)
+        return index.filter(has_parts.all().over("key"))
 
     def entries(self) -> dict[str, dict[str, Any]]:
         """The draft's tables. A draft that did not start from the sources builds on the published ones."""
@@ -127,7 +173,7 @@ class Store:
         frames = [self.get(name) for table in TABLES if (name := entries.get(table, {}).get("notes"))]
         return pl.concat(frames).unique(maintain_order=True) if frames else pl.DataFrame()
 
-    def publish(self, simulated: bool, timezone: str | None) -> None:
+    def publish(self, simulated: bool, timezone: str | None, campaign_file: str | None = None) -> None:
         """Make the draft the campaign's state. The state before it stays on disk for readers still using it."""
         before, tables = self.manifest(), self.entries()
         retired = before.get("retired", [])
@@ -137,11 +183,11 @@ class Store:
             "name": self.name,
             "simulated": simulated,
             "timezone": timezone,
+            "campaign_file": campaign_file,
             "tables": tables,
             "retired": retired,
         }
         write_files({self.folder / "manifest.json": _json(manifest)})
-        self.discard_draft()
 
     def _drop_draft(self) -> None:
         # Without its sources a draft would be laid over the published tables, so those go last.
@@ -152,6 +198,8 @@ class Store:
         """Remove whatever the published state does not use. Call it only while holding the campaign's lock."""
         self._drop_draft()
         manifest = self.manifest()
+        if not manifest and (self.folder / "manifest.json").exists():
+            return  # With the manifest damaged, which objects it uses is not known.
         kept = _objects(manifest.get("tables", {})) | set(manifest.get("retired", []))
         sweep(self.folder)
         for path in (self.folder / "objects").glob("*"):
@@ -159,6 +207,12 @@ class Store:
                 with suppress(OSError):  # Open elsewhere, on Windows; the next run removes it.
                     path.unlink()
         shutil.rmtree(self.folder / "draft" if manifest else self.folder, ignore_errors=True)
+
+    def remove(self) -> None:
+        """The manifest goes first, so that no reader sees a part of the campaign. Call it while holding the lock."""
+        with writing(self.folder / "manifest.json"):
+            (self.folder / "manifest.json").unlink()
+        self.discard_draft()
 
 
 def _objects(tables: dict[str, dict[str, Any]]) -> set[str]:
@@ -171,6 +225,12 @@ class Warehouse:
         marker = self.root / "format.json"
         version = read_json(marker).get("format")
         if version is None and create:
+            is_foreign = (self.root / "views.duckdb").exists() and not (self.root / "campaigns").is_dir()
+            if is_foreign or (marker.exists() and "format" not in read_json(marker)):
+                name = "views.duckdb" if is_foreign else marker.name
+                raise InputError(
+                    str(root / name), "is not a warehouse's, and would be replaced", "Choose another --warehouse"
+                )
             write_files({marker: _json({"format": FORMAT})})
         elif version is None:
             raise InputError(str(root), "is not a tunnelef warehouse", "Name the `warehouse` folder that a run wrote")
@@ -183,9 +243,16 @@ class Warehouse:
         readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:24] or "campaign"
         return Store(name, self.root / "campaigns" / f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}")
 
+    def _folders(self) -> list[Path]:
+        return [path.parent for path in sorted((self.root / "campaigns").glob("*/manifest.json"))]
+
     def stores(self) -> list[Store]:
-        manifests = sorted((self.root / "campaigns").glob("*/manifest.json"))
-        return [Store(read_json(path)["name"], path.parent) for path in manifests]
+        """Those whose manifest can be read."""
+        return [Store(manifest["name"], folder) for folder in self._folders() if (manifest := read_manifest(folder))]
+
+    def unreadable(self) -> list[Store]:
+        """The others, each called as its folder is."""
+        return [Store(folder.name, folder) for folder in self._folders() if not read_manifest(folder)]
 
     @contextmanager
     def lock(self, name: str, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:

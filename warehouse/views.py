@@ -2,6 +2,8 @@
 
 import hashlib
 import re
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
@@ -9,12 +11,18 @@ import polars as pl
 
 from ..analysis.errors import InputError
 from .atomic import partial_beside, replace
+from .query_guard import check_writes
 from .schemas import TABLES, TableSpec
 from .store import Store, Warehouse
+from .written import file_hash
 
 DATABASE = "views.duckdb"
 VIEWS = {name: spec for name, spec in TABLES.items() if spec.command is None}
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_OUT_OF_DATE = (
+    f"{DATABASE} is in use, cannot be written or holds tables of your own, so it is out of date; `tunnelef sql` is not."
+)
+_NOT_IN_POLARS = re.compile(r"\b(?:INTERVAL|UNION|VARIANT|BIT|BIGNUM|TIME WITH TIME ZONE)\b")
 _SQL_TYPES = {"text": "VARCHAR", "integer": "BIGINT", "number": "DOUBLE", "flag": "BOOLEAN", "time": "TIMESTAMPTZ"}
 
 
@@ -75,42 +83,108 @@ def _view(name: str, spec: TableSpec, stores: list[tuple[Store, dict]]) -> str:
     return f"CREATE VIEW {name} AS SELECT {names} FROM ({' UNION ALL BY NAME '.join(selects)})"
 
 
-def _views(warehouse: Warehouse) -> dict[str, str]:
-    stores = [(store, store.manifest()) for store in warehouse.stores()]
-    return {name: _view(name, spec, stores) for name, spec in VIEWS.items()}
+def _sound_manifest(store: Store) -> tuple[dict, list[str]]:
+    """The manifest without its damaged tables, and their names."""
+    manifest, damaged = store.manifest(), store.damaged_tables()
+    if "repeats" in damaged:
+        damaged = [*dict.fromkeys([*damaged, "readings"])]
+    tables = {name: entry for name, entry in manifest.get("tables", {}).items() if name not in damaged}
+    return manifest | {"tables": tables}, damaged
 
 
-def refresh_database(warehouse: Warehouse) -> bool:
-    """Rebuild `views.duckdb` for other programs. It is swapped in whole, so no reader's lock can stop a run."""
-    target = warehouse.root / DATABASE
-    partial = partial_beside(target)
+@dataclass(frozen=True)
+class Views:
+    """The script that makes the views. What is damaged is left out of them, so that it blocks nothing else."""
+
+    script: str
+    # What was left out, in words.
+    damage: list[str]
+
+    @classmethod
+    def of(cls, warehouse: Warehouse) -> "Views":
+        stores, damage = [], [f"all of {store.name!r}" for store in warehouse.unreadable()]
+        for store in warehouse.stores():
+            manifest, damaged = _sound_manifest(store)
+            stores.append((store, manifest))
+            damage += [f"{', '.join(damaged)} of {store.name!r}"] if damaged else []
+        return cls(";\n".join(_view(name, spec, stores) for name, spec in VIEWS.items()), damage)
+
+    @property
+    def warning(self) -> str | None:
+        text = f"The views leave out what is damaged: {'; '.join(self.damage)}. Run that campaign again to mend it."
+        return text if self.damage else None
+
+
+def _is_ours_to_replace(path: Path) -> bool:
+    """Not while another program may be writing to it, nor once a user has put something of their own in it."""
+    if not path.exists():
+        return True
+    listing = "FROM duckdb_tables() SELECT table_name UNION ALL FROM duckdb_views() SELECT view_name WHERE NOT internal"
+    try:
+        with duckdb.connect(str(path), read_only=True, config=dict(_OFFLINE)) as connection:
+            return all(name in VIEWS for (name,) in connection.sql(listing).fetchall())
+    except duckdb.Error as error:
+        return not re.search(r"\block\b|another process|different configuration|already open", str(error))
+
+
+def refresh_database(warehouse: Warehouse) -> list[str]:
+    """Rebuild `views.duckdb` for other programs, and give any warnings. No reader's lock can stop a run."""
+    target, stamp = warehouse.root / DATABASE, warehouse.root / "locks" / "views.sha256"
+    partial, warnings = partial_beside(target), []
     try:
         with warehouse.lock("views"):
-            script, stamp = ";\n".join(_views(warehouse).values()), warehouse.root / "locks" / "views.sha256"
-            digest = hashlib.sha256(script.encode()).hexdigest()
-            if target.exists() and stamp.exists() and stamp.read_text() == digest:
-                return True
+            views = Views.of(warehouse)
+            warnings = [views.warning] if views.warning else []
+            digest = hashlib.sha256(views.script.encode()).hexdigest()
+            if stamp.exists() and stamp.read_bytes() == f"{digest} {file_hash(target)}".encode():
+                return warnings
+            if not _is_ours_to_replace(target):
+                return [*warnings, _OUT_OF_DATE]
             with duckdb.connect(str(partial), config=dict(_OFFLINE)) as connection:
-                connection.execute(f"BEGIN; {script}; COMMIT")
-            stamp.unlink(missing_ok=True)
+                connection.execute(f"BEGIN; {views.script}; COMMIT")
             replace(partial, target)
-            stamp.write_text(digest)
+            stamp.write_text(f"{digest} {file_hash(target)}")
     except (OSError, duckdb.Error, InputError):
         for path in (partial, Path(f"{partial}.wal")):
-            path.unlink(missing_ok=True)
-        return False
-    return True
+            with suppress(OSError):
+                path.unlink()
+        return [*warnings, _OUT_OF_DATE]
+    return warnings
 
 
-def query(warehouse: Warehouse, sql: str) -> pl.DataFrame:
-    """Run SQL on views made afresh in memory, which no lock and no move of the folder can affect."""
+def _frame(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    """An interval becomes a duration, at 30 days a month as in DuckDB. Other types that polars lacks become text."""
+    kinds = [str(kind) for kind in relation.types]
+    if not any(map(_NOT_IN_POLARS.search, kinds)):
+        return relation.pl()
+    columns = [
+        f"epoch_us(#{i})" if kind == "INTERVAL" else f"#{i}::VARCHAR" if _NOT_IN_POLARS.search(kind) else f"#{i}"
+        for i, kind in enumerate(kinds, 1)
+    ]
+    quoted = ['"' + name.replace('"', '""') + '"' for name in relation.columns]
+    frame = relation.project(
+        ", ".join(f"{column} AS {name}" for column, name in zip(columns, quoted, strict=True))
+    ).pl()
+    return frame.with_columns(pl.nth(i).cast(pl.Duration("us")) for i, kind in enumerate(kinds) if kind == "INTERVAL")
+
+
+def query(warehouse: Warehouse, sql: str) -> tuple[pl.DataFrame, str | None]:
+    """Run SQL on views made afresh in memory, which no lock and no move of the folder can affect; with any warning."""
     try:
+        check_writes(sql, warehouse)
         with duckdb.connect(config=dict(_OFFLINE)) as connection:
-            zones = {store.manifest()["timezone"] for store in warehouse.stores()} - {None}
-            connection.execute(f"SET TimeZone = {_literal(zones.pop() if len(zones) == 1 else 'UTC')}")
-            connection.execute(";\n".join(_views(warehouse).values()))
+            views, zones = (
+                Views.of(warehouse),
+                {store.manifest().get("timezone") for store in warehouse.stores()} - {None},
+            )
+            connection.execute(f"SET TimeZone = {_literal(str(zones.pop()) if len(zones) == 1 else 'UTC')}")
+            connection.execute(views.script)
             relation = connection.sql(sql)
-            return pl.DataFrame() if relation is None else relation.pl()
+            return pl.DataFrame() if relation is None else _frame(relation), views.warning
     except duckdb.Error as error:
         cause = " ".join(str(error).split("\n\nLINE")[0].split())
         raise InputError("query", cause, f"The views are {', '.join(VIEWS)}") from None
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(
+            "query", f"its result cannot be held in a frame ({error})", "Cast that column to VARCHAR"
+        ) from None

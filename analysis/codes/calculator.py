@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat, ValidationError
 
 from ..parameters.parameter_set import Baseline, Parameters
 from ..settings_errors import first_problem
-from ..settings_model import Model, SettingError
+from ..settings_model import Model, SettingError, WrittenPath
 from ..tunnel import Tunnel
 from .demands import CodeCheck, CodeFactor, CodeResult, Demand
 from .design_case import DesignCase
@@ -30,7 +30,7 @@ class Confirmed(Model):
 class CodeSettings(Model):
     """`tables` names a folder of the user's own tables, as `tunnelef tables` writes it."""
 
-    tables: str | None = None
+    tables: WrittenPath | None = None
     confirmed: dict[str, Confirmed] = {}
     uphill_share: float | None = Field(default=None, ge=0, le=1)
 

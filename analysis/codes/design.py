@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from ..settings_model import SettingError, require_known
+from ..settings_model import SettingError, WrittenPath, require_known
 from .design_case import DesignCase
 from .design_traffic import DesignTraffic
 from .registry import CODE_NAMES, DEFAULT_CODES, code_named
@@ -12,7 +12,7 @@ from .registry import CODE_NAMES, DEFAULT_CODES, code_named
 
 class Design(DesignCase):
     other_years: list[DesignTraffic] = []
-    parameters: str | None = None
+    parameters: WrittenPath | None = None
     codes: dict[str, Any] = {}
 
     @field_validator("codes")

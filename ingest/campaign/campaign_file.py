@@ -1,6 +1,5 @@
 """The campaign file: one TOML file that describes a campaign, a design, or both."""
 
-import glob
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -8,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ...analysis.campaign_settings import Analysis, Level, Limits, No2, Tracer, Uncertainty
 from ...analysis.codes.design import Design
-from ...analysis.errors import InputError
+from ...analysis.errors import InputError, require_plain_path
 from ...analysis.gases import POLLUTANTS
 from ...analysis.measurements.nitrogen import volume_ratio
 from ...analysis.notes import Note, note
@@ -19,7 +18,7 @@ from ...analysis.tunnel import Tunnel
 from ...analysis.vehicles import fuel_of
 from ...analysis.ventilation.settings import Exposure, Fan, Longitudinal, Shafts
 from ..units import conversion, known_unit
-from .file_settings import Files, Log, Traffic, Zone, check_unit
+from .file_settings import Log, Traffic, Zone, check_unit
 from .toml_files import read_toml, validated
 
 # Further out, too much can happen to the traffic between the counter and the tunnel. The figure is ours.
@@ -121,6 +120,7 @@ class Campaign(Model):
 
 def load_campaign(path: Path) -> Campaign:
     """Read and check a campaign file. Its name defaults to the file's, or the folder's for `campaign.toml`."""
+    require_plain_path(path.resolve())
     default_name = path.resolve().parent.name if path.stem == "campaign" else path.stem
     return validated(Campaign, {"name": default_name or "campaign"} | read_toml(path), path)
 
@@ -130,19 +130,3 @@ def load_parameters(path: Path) -> Parameters:
     if isinstance(version := data.get("format"), int) and version > PARAMETERS_FORMAT:
         raise InputError(str(path), f"format {version} is from a newer tunnelef", "Upgrade tunnelef")
     return validated(Parameters, data, path)
-
-
-def matching_files(campaign_file: Path, key: str, block: Files) -> list[str]:
-    """The files that a block names, relative to the campaign file. Office's lock files are not data."""
-    folder, files = campaign_file.parent, []
-    for written in block.files:
-        pattern = written.replace("\\", "/")
-        matches = [pattern]
-        if not (folder / pattern).is_file():
-            matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
-        names = [Path(m).as_posix() for m in matches if (folder / m).is_file() and not Path(m).name.startswith("~$")]
-        if not names:
-            remedy = "Correct it; paths are relative to the campaign file"
-            raise InputError(f"{campaign_file}, {key}.files", f"no file matches {written!r}", remedy)
-        files += sorted(names)
-    return list(dict.fromkeys(files))

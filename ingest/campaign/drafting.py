@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...analysis.errors import InputError
+from ...analysis.errors import InputError, require_plain_path
 from ..inspection import ColumnSummary, Inspection, inspect_file
 from ..units import CONVERSIONS
 from .column_names import body_and_fuel, channel_of, role_of
 from .file_settings import Layout
+from .patterns import IsOutput
 from .toml_files import FILL_IN
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".log", ".prn", ".asc", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz"}
@@ -83,13 +84,15 @@ def _inspected(path: Path) -> tuple[Inspection, bool]:
     return inspect_file(path, Layout(date_order="dmy"), first_piece=True), True
 
 
-def _groups(folder: Path, skipped: list[str]) -> list[_Group]:
+def _groups(folder: Path, skipped: list[str], is_output: IsOutput) -> list[_Group]:
     alike: dict[tuple, list[tuple[str, Inspection, bool]]] = defaultdict(list)
-    for name in _data_files(folder):
+    for name in (name for name in _data_files(folder) if not is_output(folder / name)):
         try:
+            require_plain_path(Path(name))
             inspection, needs_order = _inspected(folder / name)
         except InputError as error:
-            skipped.append(f"{name}: {error.cause}. {error.remedy}.")
+            shown = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+            skipped.append(f"{shown}: {error.cause}. {error.remedy}.")
         else:
             pattern = "*".join(glob.escape(part) for part in _DATE_IN_NAME.split(name))
             alike[pattern, tuple(inspection.columns)].append((name, inspection, needs_order))
@@ -189,11 +192,12 @@ def _is_count(name: str, column: ColumnSummary) -> bool:
     )
 
 
-def draft_campaign(folder: Path) -> str:
+def draft_campaign(folder: Path, is_output: IsOutput) -> str:
+    require_plain_path(folder.resolve())
     if not folder.is_dir():
         raise InputError(str(folder), "is not a folder", "Name the folder that holds the logs")
     lines, skipped, stations = [], [], {}
-    for group in _groups(folder, skipped):
+    for group in _groups(folder, skipped, is_output):
         inspection, channels = group.inspection, {}
         # Of two columns for one channel, the one that states its unit is the safer guess.
         for name, column in sorted(inspection.columns.items(), key=lambda item: item[1].unit is None):

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-import zoneinfo
+from importlib.resources import files
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, field_validator, model_validator
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, fiel
 from ...analysis.errors import suggestion
 from ...analysis.gases import CHANNELS
 from ...analysis.periods import LocalTime
-from ...analysis.settings_model import Model, SettingError, require_known
+from ...analysis.settings_model import Model, SettingError, WrittenPath, require_known
 from ...analysis.tunnel import Pressure, Speed, Temperature
 from ...analysis.vehicles import VehicleType
 from ..units import CONVERSIONS, known_unit
@@ -26,13 +26,13 @@ def _zone(name: str) -> str:
     if match := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?00)?", name):
         # The Etc zones count their sign the other way round.
         name = f"Etc/GMT{'-' if match[1] == '+' else '+'}{int(match[2])}"
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        remedy = suggestion(name, sorted(zoneinfo.available_timezones()))
+    # Not zoneinfo's own look-up, which on Windows and macOS takes any case, where polars takes only the right one.
+    zones = {zone.casefold(): zone for zone in (files("tzdata") / "zones").read_text(encoding="utf-8").split()}
+    if name.casefold() not in zones:
+        remedy = suggestion(name, zones.values())
         remedy = remedy if remedy.startswith("Did") else "Use a name such as 'Asia/Shanghai', or 'UTC+8'"
-        raise SettingError(f"unknown time zone {name!r}", remedy) from None
-    return name
+        raise SettingError(f"unknown time zone {name!r}", remedy)
+    return zones[name.casefold()]
 
 
 def _encoding(name: str) -> str:
@@ -78,7 +78,7 @@ class WithStatus(Model):
 
 
 class Files(Layout, WithStatus):
-    files: Annotated[Texts, Field(min_length=1)]
+    files: Annotated[list[WrittenPath], BeforeValidator(_listed), Field(min_length=1)]
     timezone: Zone | None = None
     stamp: Literal["start", "end"] | None = None
     interval_s: float | None = Field(default=None, gt=0, le=86400)

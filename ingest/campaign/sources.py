@@ -11,8 +11,9 @@ from ...analysis.notes import Noted, note
 from ...analysis.threads import in_threads
 from ..layout.grid import check_size
 from ..size_limits import MAX_FILE_BYTES, MIB
-from .campaign_file import Campaign, matching_files
+from .campaign_file import Campaign
 from .code_tables import table_files
+from .patterns import IsOutput, matches, matching_files
 
 SETTLE_S = 120
 
@@ -56,14 +57,24 @@ def fingerprinted(folder: Path, listed: list[tuple[str, str]], name_only: str = 
     return pl.DataFrame(rows, schema=["block", "file", "sha256", "size_bytes"], orient="row")
 
 
-def log_sources(campaign_file: Path, campaign: Campaign) -> list[tuple[str, str]]:
+def log_sources(campaign_file: Path, campaign: Campaign, is_output: IsOutput) -> list[tuple[str, str]]:
     return [
-        (key, name) for key, block in campaign.blocks().items() for name in matching_files(campaign_file, key, block)
+        (key, name)
+        for key, block in campaign.blocks().items()
+        for name in matching_files(campaign_file, key, block, is_output)
     ]
 
 
-def list_sources(campaign_file: Path, campaign: Campaign) -> pl.DataFrame:
-    listed = design_sources(campaign_file, campaign) + log_sources(campaign_file, campaign)
+def named_logs(campaign_file: Path, campaign: Campaign, is_output: IsOutput) -> list[Path]:
+    """For a command that reads no log, and so needs none to be there."""
+    folder, blocks = campaign_file.parent, campaign.blocks().values()
+    return [
+        folder / name for block in blocks for pattern in block.files for name in matches(folder, pattern, is_output)
+    ]
+
+
+def list_sources(campaign_file: Path, campaign: Campaign, is_output: IsOutput) -> pl.DataFrame:
+    listed = design_sources(campaign_file, campaign) + log_sources(campaign_file, campaign, is_output)
     return fingerprinted(campaign_file.parent, listed)
 
 
@@ -71,9 +82,9 @@ def is_being_written(path: Path) -> bool:
     return abs(time.time() - path.stat().st_mtime) < SETTLE_S
 
 
-def settled_sources(campaign_file: Path, campaign: Campaign, before: pl.DataFrame) -> Noted:
+def settled_sources(campaign_file: Path, campaign: Campaign, before: pl.DataFrame, is_output: IsOutput) -> Noted:
     """The sources without what is still being written. A file that has only grown is kept as far as it was read."""
-    folder, logs = campaign_file.parent, log_sources(campaign_file, campaign)
+    folder, logs = campaign_file.parent, log_sources(campaign_file, campaign, is_output)
     busy = [(key, name) for key, name in logs if is_being_written(folder / name)]
     listed = design_sources(campaign_file, campaign) + [source for source in logs if source not in busy]
     grown = [

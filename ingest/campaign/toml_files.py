@@ -10,11 +10,27 @@ from pydantic import ValidationError
 from ...analysis.errors import InputError
 from ...analysis.settings_errors import first_problem
 from ...analysis.settings_model import Model
-from ..layout.encodings import detect_encoding
+from ..layout.encodings import likeliest_code_pages, unicode_encoding
 from ..size_limits import MAX_SETTINGS_BYTES
 
 M = TypeVar("M", bound=Model)
 FILL_IN = "FILL IN"
+
+
+def _decoded(path: Path, data: bytes) -> str:
+    """A code page must be proven, by a heading that we know or a file that is there. In comments it does not matter."""
+    if (encoding := unicode_encoding(data)) is None:
+        code = [re.match(rb"""(?:"[^"]*"|'[^']*'|[^#])*""", line) for line in data.splitlines()]
+        if not (foreign := b"\n".join(match[0] for match in code if match and not match[0].isascii())):
+            return data.decode(errors="replace")
+        scores = likeliest_code_pages(foreign, [neighbour.name for neighbour in path.parent.glob("*")])
+        encoding = next(iter(scores)) if len(scores) == 1 and any(scores.values()) else "utf-8"
+    try:
+        return data.decode(encoding).removeprefix("\ufeff")
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        remedy = "Save it as UTF-8: in Notepad, under Save As, Encoding"
+        raise InputError(f"{path}, line {line}", "is not UTF-8, and its text could be garbled", remedy) from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -25,10 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(str(path), f"cannot be read ({error.strerror})", "Check the path") from error
     if len(data) > MAX_SETTINGS_BYTES:
         raise InputError(str(path), "is too large for a settings file", "Give the TOML file, not a log")
-    try:
-        text = data.decode(detect_encoding(data) or "utf-8").removeprefix("\ufeff")
-    except UnicodeError:
-        raise InputError(str(path), "is not readable text", "Save it as UTF-8") from None
+    text = _decoded(path, data)
     text = re.sub(r"\r+\n?", "\n", text)
     if blanks := [str(n) for n, line in enumerate(text.split("\n"), 1) if re.match(f'[^#]*"{FILL_IN}', line)]:
         raise InputError(

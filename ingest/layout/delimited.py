@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from .. import size_limits
 from .kinds import TEMPORAL, Kind, kind_of
 
 SEPARATORS = "\t;,|，；^~\x1f"
@@ -42,10 +43,19 @@ def detect_separator(lines: list[str]) -> str:
     return max(scores, key=lambda s: scores[s])
 
 
+class TooWide(Exception):
+    """A row that would make its block too large to hold."""
+
+    def __init__(self, row: int, cells: int) -> None:
+        self.row, self.cells = row, cells
+
+
 def frame_of(rows: Iterable[tuple[int, list[str]]]) -> pl.DataFrame:
     """Numbered rows of any length as a frame of text columns `c0`, `c1`, ..."""
     rows = list(rows)
-    width = max((len(cells) for _, cells in rows), default=0)
+    widest, width = max(((number, len(cells)) for number, cells in rows), key=lambda row: row[1], default=(0, 0))
+    if width > size_limits.MAX_COLUMNS or width * len(rows) > size_limits.MAX_BLOCK_CELLS:
+        raise TooWide(widest, width)
     columns = {f"c{i}": [(c[i] or None) if i < len(c) else None for _, c in rows] for i in range(width)}
     schema = {"row": pl.UInt32} | dict.fromkeys(columns, pl.String)
     return pl.DataFrame({"row": [n for n, _ in rows]} | columns, schema=schema)
@@ -69,7 +79,8 @@ def _records(lines: list[str], separator: str, first_row: int) -> Iterable[tuple
 
 def split_block(block: bytes, separator: str, first_row: int, line_count: int, width: int) -> pl.DataFrame:
     """A block's cells. Polars reads the regular case; anything it cannot keep line for line goes through csv."""
-    if separator.isascii() and (b'"' not in block or f'{separator} "'.encode() not in block):
+    fits = width * line_count <= size_limits.MAX_BLOCK_CELLS
+    if fits and separator.isascii() and (b'"' not in block or f'{separator} "'.encode() not in block):
         names = [f"c{i}" for i in range(width)]
         try:
             frame = pl.read_csv(

@@ -36,12 +36,8 @@ def _familiar(text: str, expected: Iterable[str]) -> int:
     return score
 
 
-def detect_encoding(sample: bytes, expected: Iterable[str] = ()) -> str | None:
-    """The encoding of a sample, or none while it is plain ASCII.
-
-    A log often has only a few non-ASCII letters, too few for statistics. So a code page in which the
-    headings make sense is preferred, and charset-normalizer decides the rest.
-    """
+def unicode_encoding(sample: bytes) -> str | None:
+    """The encoding, if it is one of Unicode's. Plain ASCII is UTF-8."""
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding
@@ -49,15 +45,29 @@ def detect_encoding(sample: bytes, expected: Iterable[str] = ()) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if sample.isascii():
-        return None
-    if _decoded(sample, "utf-8") is not None:
-        return "utf-8"
-    lines = list(dict.fromkeys(line for line in sample.splitlines(keepends=True) if not line.isascii()))
-    text, expected = b"".join(lines[:200]), list(expected)
+    return None if _decoded(sample, "utf-8") is None else "utf-8"
+
+
+def likeliest_code_pages(text: bytes, expected: Iterable[str]) -> dict[str, int]:
+    """Those that can read the text and find most in it that is familiar, with how much that is."""
+    expected = list(expected)
     readable = {page: decoded for page in _CODE_PAGES if (decoded := _decoded(text, page)) is not None}
     scores = {page: _familiar(decoded, expected) for page, decoded in readable.items()}
-    best = [page for page, score in scores.items() if score == max(scores.values())]
+    return {page: score for page, score in scores.items() if score == max(scores.values())}
+
+
+def detect_encoding(sample: bytes, expected: Iterable[str] = ()) -> str | None:
+    """The encoding of a sample, or none while it is plain ASCII.
+
+    A log often has only a few non-ASCII letters, too few for statistics. So a code page in which the
+    headings make sense is preferred, and charset-normalizer decides the rest.
+    """
+    if encoding := unicode_encoding(sample):
+        return None if encoding == "utf-8" and sample.isascii() else encoding
+    lines = list(dict.fromkeys(line for line in sample.splitlines(keepends=True) if not line.isascii()))
+    text = b"".join(lines[:200])
+    scores = likeliest_code_pages(text, expected)
+    best = list(scores)
     if len(best) < 2 or max(scores.values()):
         return best[0] if best else "utf-8"
     from charset_normalizer import from_bytes

@@ -11,7 +11,7 @@ from ...analysis.errors import InputError
 from .. import size_limits
 from ..campaign.file_settings import Layout
 from .aligned import Aligned
-from .delimited import SPACES, detect_separator, frame_of, split_block, split_line
+from .delimited import SPACES, TooWide, detect_separator, frame_of, split_block, split_line
 from .regular import Regular, line_count
 from .text import TextFile
 from .workbooks import parquet_frames, read_sheet
@@ -78,19 +78,26 @@ class Grid:
         head = "".join(f"{line}\n" for line in self._sample[:count]).encode()
         return head, self.text.encoding if self.text and not head.isascii() else None
 
-    def _check_width(self, width: int) -> None:
+    def _check_width(self, width: int, place: str = "") -> None:
         if width > size_limits.MAX_COLUMNS:
             cause = f"has more than the limit of {size_limits.MAX_COLUMNS} columns"
-            raise InputError(self.label, cause, "Export only the columns that are needed, with time running down")
+            raise InputError(
+                self.label + place, cause, "Export only the columns that are needed, with time running down"
+            )
 
     def frames(self) -> Iterator[pl.DataFrame]:
         if self.text is not None and self.separator is not None:
             frames = self._text_frames(self.text, self.separator)
         else:
             frames = parquet_frames(self.path, self.label) if self.sheet is None else [self._sheet_cells]
-        for frame in frames:
-            self._check_width(frame.width - 1)
-            yield frame
+        try:
+            for frame in frames:
+                self._check_width(frame.width - 1)
+                yield frame
+        except TooWide as wide:
+            self._check_width(wide.cells, f", line {wide.row}")
+            cause = f"has {wide.cells} cells, so many more than the lines around it that they would not fit in memory"
+            raise InputError(f"{self.label}, line {wide.row}", cause, "Correct or remove that line") from None
 
     def _text_frames(self, text: TextFile, separator: str) -> Iterator[pl.DataFrame]:
         aligned, width = Aligned(self._sample) if separator == SPACES else None, 0

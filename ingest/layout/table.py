@@ -11,6 +11,7 @@ import polars as pl
 from ...analysis.errors import InputError
 from ..campaign.column_names import role_of
 from ..campaign.file_settings import Layout
+from ..size_limits import MAX_HEADER_CHANGES
 from ..time.bulk_parsing import cell, labelled_times, stamp_texts
 from ..time.date_order import runs_of, settle
 from ..time.preamble import plain_dates_in
@@ -22,7 +23,8 @@ from .kinds import Kind
 from .regular import Regular
 
 _ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
-MAX_HEADER_CHANGES = 2000
+# Each change of header is slow to read, so after this many the rest are first counted.
+CHANGES_BEFORE_COUNTING = 20
 # In one block of the file. Each is looked at singly, in case it is a header.
 MAX_UNTIMED_ROWS = 50_000
 
@@ -130,6 +132,7 @@ class Table:
         The cells of `number_columns` may come as numbers.
         """
         current, changes, timed, untimed = None, 0, 0, 0
+        time_headings: set[str] = set()
         if precedent and (first := self.grid.follow(precedent.head, precedent.encoding, precedent.regular)) is not None:
             current, timed, self.precedent = (precedent.header, precedent.clock), first.height, precedent
             yield Piece(*current, first)
@@ -157,10 +160,22 @@ class Table:
                 if following:
                     current, changes = following, changes + 1
                     self.grid.regular = self._regular(*current, number_columns)
-                    if changes > MAX_HEADER_CHANGES:
-                        raise InputError(self.label, f"the header changes over {MAX_HEADER_CHANGES} times", "Split it")
+                    time_headings |= {column.heading for column in current[1].columns.values()}
+                    in_all = self._count_changes(time_headings) if changes == CHANGES_BEFORE_COUNTING else changes
+                    if in_all >= MAX_HEADER_CHANGES:
+                        raise InputError(
+                            self.label, f"the header changes {MAX_HEADER_CHANGES} times or more", "Split it"
+                        )
         if current and (untimed > max(timed, 20) or not timed):
             raise self._no_times(untimed, timed + untimed, current[1])
+
+    def _count_changes(self, time_headings: set[str]) -> int:
+        """Quickly: the rows that hold a time's heading, and differ from the last such row."""
+        cells, headers = pl.col(r"^c\d+$").cast(pl.String).str.strip_chars(), []
+        for frame in (frame for frame in self.grid.frames() if "time" not in frame.columns):
+            with_heading = frame.filter(pl.any_horizontal(cells.is_in(sorted(filter(None, time_headings)))))
+            headers.append(with_heading.select(pl.concat_str(cells, separator="\n", ignore_nulls=True).alias("header")))
+        return pl.concat(headers)["header"].rle().len() - 1
 
     def _no_times(self, untimed: int, rows: int, clock: Clock) -> InputError:
         names = " and ".join(repr(c.name) for c in clock.columns.values())

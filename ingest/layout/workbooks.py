@@ -1,7 +1,5 @@
 """Spreadsheets and Parquet files as frames of text cells."""
 
-import re
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,26 +9,7 @@ from ...analysis.errors import InputError, suggestion
 from .. import size_limits
 from .delimited import frame_of
 from .kinds import TEMPORAL, Kind, kind_of
-
-
-def _check_unpacked(path: Path, label: str) -> None:
-    """Refuse, before anything is unpacked, a workbook that would not fit in memory."""
-    size, cells = path.stat().st_size, 0
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            for name in archive.namelist():
-                with archive.open(name) as member:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', member.read(4096))
-                if corner:
-                    columns = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
-                    cells = max(cells, columns * int(corner[2]))
-    if size > size_limits.MAX_WORKBOOK_BYTES or cells > size_limits.MAX_WORKBOOK_CELLS:
-        cause = (
-            f"is past the limit for a workbook ({size_limits.MAX_WORKBOOK_BYTES // size_limits.MIB} MiB unpacked, "
-            f"{size_limits.MAX_WORKBOOK_CELLS:,} cells)"
-        )
-        raise InputError(label, cause, "Save it as CSV")
+from .workbook_size import check_workbook
 
 
 def _holds_readings(frame: pl.DataFrame) -> bool:
@@ -43,7 +22,7 @@ def read_sheet(path: Path, label: str, sheet: str | None) -> tuple[str, pl.DataF
     import fastexcel
 
     try:
-        _check_unpacked(path, label)
+        check_workbook(path, label)
         book = fastexcel.read_excel(path.read_bytes())
         if sheet is not None and sheet not in book.sheet_names:
             raise InputError(label, f"has no sheet {sheet!r}", suggestion(sheet, book.sheet_names))

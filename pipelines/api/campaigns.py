@@ -10,7 +10,7 @@ from ...analysis.errors import InputError
 from .results import PathLike, Results
 
 if TYPE_CHECKING:
-    import polars as pl
+    pass
 
 
 def run(
@@ -20,12 +20,14 @@ def run(
     warehouse: PathLike | None = None,
     lang: str = "en",
     export: bool = False,
+    force: bool = False,
 ) -> Results:
     """Run a campaign file from its logs to its report.
 
     `out` defaults to `<file>-results` beside the file, and `warehouse` to `warehouse` inside `out`.
+    `force` replaces files in `out` that are not ours, and another campaign of the same name.
     """
-    (outcome,) = run_all(file, out=out, warehouse=warehouse, lang=lang, export=export)
+    (outcome,) = run_all(file, out=out, warehouse=warehouse, lang=lang, export=export, force=force)
     if isinstance(outcome, InputError):
         raise outcome
     return outcome
@@ -38,6 +40,7 @@ def run_all(
     scheduler: str | None = None,
     lang: str = "en",
     export: bool = False,
+    force: bool = False,
 ) -> list[Results | InputError]:
     """Run campaigns into one warehouse, here or on the Dask cluster at `scheduler`.
 
@@ -45,16 +48,16 @@ def run_all(
     """
     from ..runs.batch import plan, run_planned
 
-    return run_planned(list(plan(files, out, warehouse, lang, export)), scheduler) if files else []
+    return run_planned(list(plan(files, out, warehouse, lang, export, force)), scheduler) if files else []
 
 
-def demo(*, out: PathLike = "tunnelef-demo", lang: str = "en", export: bool = False) -> Results:
+def demo(*, out: PathLike = "tunnelef-demo", lang: str = "en", export: bool = False, force: bool = False) -> Results:
     """Write a simulated three-day campaign into `out`, and run it there."""
     from ..demo_campaign.simulated_files import write_demo
     from ..runs import progress
 
     progress.report("simulating three days of traffic")
-    return run(write_demo(Path(out)), out=out, lang=lang, export=export)
+    return run(write_demo(Path(out), force), out=out, lang=lang, export=export, force=force)
 
 
 def inspect(file: PathLike, *, missing: Iterable[str | float] = (), **layout: Any) -> dict[str, Any]:
@@ -71,22 +74,13 @@ def init(folder: PathLike) -> Path:
     """Draft `campaign.toml` in a folder of logs, and return its path. An existing one is never replaced."""
     from ...ingest.campaign.drafting import draft_campaign
     from ...warehouse.atomic import write_files
+    from ...warehouse.written import is_our_output
 
     target = Path(folder) / "campaign.toml"
-    if target.exists():
+    if target.exists() or target.is_symlink():
         raise InputError(str(target), "already exists", "Rename or remove it to draft a new one")
-    write_files({target: draft_campaign(Path(folder)).encode()})
+    write_files({target: draft_campaign(Path(folder), is_our_output).encode()})
     return target
-
-
-def sql(query: str, *, warehouse: PathLike | None = None) -> pl.DataFrame:
-    """Run DuckDB SQL on the warehouse's views. `warehouse` defaults to the only one in or just under this folder."""
-    from ...warehouse import views
-    from ...warehouse.store import find_warehouse
-
-    opened = find_warehouse(warehouse)
-    views.refresh_database(opened)
-    return views.query(opened, query)
 
 
 def ui(

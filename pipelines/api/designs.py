@@ -23,10 +23,18 @@ def _designer(file: PathLike, parameters: PathLike | None) -> Designer:
 
 
 def _design(
-    command: str, file: PathLike, out: PathLike | None, parameters: PathLike | None, lang: str, export: bool
+    command: str,
+    file: PathLike,
+    out: PathLike | None,
+    parameters: PathLike | None,
+    lang: str,
+    export: bool,
+    force: bool,
 ) -> Results:
     from ...analysis.codes.projections import code_factors
-    from ...ingest.campaign.sources import design_sources, fingerprinted
+    from ...ingest.campaign.sources import design_sources, fingerprinted, named_logs
+    from ...warehouse.owned_folder import OwnedFolder
+    from ...warehouse.written import is_our_output
     from ..runs.output_folder import publish_alone, subject_of
 
     designer, path = _designer(file, parameters), Path(file)
@@ -44,7 +52,8 @@ def _design(
     tables["sources"] = fingerprinted(path.parent, listed, name_only="--parameters")
     subject = subject_of(designer.campaign, tables, designer.parameters, designer.simulated)
     folder = Path(out or path.with_name(f"{path.stem}-{command}-results"))
-    return publish_alone(subject, notes, command, folder, lang, export)
+    inputs = [path.parent / name for _, name in listed] + named_logs(path, designer.campaign, is_our_output)
+    return publish_alone(subject, notes, command, OwnedFolder(folder, force=force, inputs=inputs), lang, export)
 
 
 def air(
@@ -54,9 +63,10 @@ def air(
     parameters: PathLike | None = None,
     lang: str = "en",
     export: bool = False,
+    force: bool = False,
 ) -> Results:
     """Required air for the file's `[design]`. `out` defaults to `<file>-air-results`."""
-    return _design("air", file, out, parameters, lang, export)
+    return _design("air", file, out, parameters, lang, export, force)
 
 
 def ventilation(
@@ -66,9 +76,10 @@ def ventilation(
     parameters: PathLike | None = None,
     lang: str = "en",
     export: bool = False,
+    force: bool = False,
 ) -> Results:
     """Required air, then jet fans or shafts. `out` defaults to `<file>-ventilation-results`."""
-    return _design("ventilation", file, out, parameters, lang, export)
+    return _design("ventilation", file, out, parameters, lang, export, force)
 
 
 def sweep(
@@ -155,6 +166,7 @@ def compare(
     altitude_m: float | None = None,
     lang: str = "en",
     export: bool = False,
+    force: bool = False,
 ) -> Results:
     """Set parameter sets side by side at common conditions, pool them, and fit their yearly reduction.
 
@@ -165,4 +177,4 @@ def compare(
 
     wanted = {"year": year, "speed_kmh": speed_kmh, "gradient_pct": gradient_pct, "altitude_m": altitude_m}
     given = {key: value for key, value in wanted.items() if value is not None}
-    return run_comparison(sets, Path(out), warehouse, save_as, given, lang, export)
+    return run_comparison(sets, Path(out), warehouse, save_as, given, lang, export, force)

@@ -15,8 +15,10 @@ from ...analysis.ventilation.exposure.exceedances import concentration_table
 from ...ingest.campaign.file_settings import Log, Traffic
 from ...ingest.campaign.sources import list_sources, settled_sources
 from ...ingest.reading_index import Indexer
+from ...warehouse.identity import require_own_name
 from ...warehouse.schemas import TABLES
 from ...warehouse.series import StoredSeries, store_series
+from ...warehouse.written import is_our_output
 from ..runs import progress
 from ..runs.campaign_job import Job
 from .declare import StepOutput, tables
@@ -25,9 +27,12 @@ from .declare import StepOutput, tables
 @tables("ingest")
 def sources(job: Job) -> Noted:
     if job.settled_only:
-        settled = settled_sources(job.file, job.campaign, job.store.published("sources"))
-        return Noted(settled.frame, job.campaign.remarks() + settled.notes)
-    return Noted(list_sources(job.file, job.campaign), job.campaign.remarks())
+        listed = settled_sources(job.file, job.campaign, job.store.published_or_empty("sources"), is_our_output)
+    else:
+        listed = Noted(list_sources(job.file, job.campaign, is_our_output))
+    if not job.force:
+        require_own_name(job.store, job.file, listed.frame)
+    return Noted(listed.frame, job.campaign.remarks() + listed.notes)
 
 
 @tables("ingest")

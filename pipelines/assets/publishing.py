@@ -1,29 +1,35 @@
 """The last steps: gather the notes, write the output folder, and publish the draft."""
 
 import dagster as dg
+import polars as pl
 
-from ...analysis.notes import Noted
-from ...warehouse.atomic import staged, sweep
+from ...analysis.measurements.sameness import share_a_measurement
+from ...analysis.notes import Noted, note, notes_frame
+from ...warehouse.identity import place_of
 from ...warehouse.schemas import TABLES
 from ...warehouse.store import Warehouse
-from ...warehouse.views import DATABASE, refresh_database
+from ...warehouse.views import refresh_database
 from ..runs import progress
 from ..runs.campaign_job import Job
 from ..runs.design_inputs import Designer, stored_parameters
-from ..runs.output_folder import output_files, protect_inputs, subject_of
+from ..runs.output_folder import output_files, subject_of
 from .declare import CAMPAIGNS, current_job, tables
 
 
 def refresh_views(warehouse: Warehouse) -> None:
-    if not refresh_database(warehouse):
-        progress.report(
-            f"warning: {DATABASE} is in use or cannot be written, and is out of date; `tunnelef sql` is not"
-        )
+    for warning in refresh_database(warehouse):
+        progress.report(f"warning: {warning}")
 
 
 @tables("report", after=("concentrations", "factor_trends", "code_factors", "fans", "exposure"))
 def notes(job: Job) -> Noted:
-    return Noted(job.store.notes())
+    notes, intervals = job.store.notes(), job.store.read("intervals")
+    others = [store for store in job.warehouse.stores() if store.name != job.store.name]
+    twins = [store.name for store in others if share_a_measurement(intervals, store.published_or_empty("intervals"))]
+    if not twins:
+        return Noted(notes)
+    text = "The warehouse holds these readings also under the name {names}. `tunnelef compare` will count them once."
+    return Noted(pl.concat([notes_frame([note("warning", "data", text, names=", ".join(twins))]), notes]))
 
 
 @dg.asset(
@@ -41,10 +47,9 @@ def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     parameters = stored_parameters(job.store.read("parameters"))
     simulated = Designer(job.file, job.campaign).simulated
     files = output_files(subject_of(job.campaign, frames, parameters, simulated), "run", job.lang, job.export)
-    protect_inputs(job.out, files, [job.file.parent / name for name in frames["sources"]["file"]])
-    sweep(job.out)
-    with staged({job.out / name: data for name, data in files.items()}):
-        job.store.publish(simulated, job.campaign.clock)
+    with job.results_folder(frames["sources"]).replaced_by(files):
+        job.store.publish(simulated, job.campaign.clock, place_of(job.file, job.store))
+    job.store.discard_draft()
     if not context.resources.workspace.lock_held:
         refresh_views(job.warehouse)
     return dg.MaterializeResult(metadata={"report": dg.MetadataValue.path(str(job.out / "report.html"))})

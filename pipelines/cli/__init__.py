@@ -3,10 +3,11 @@
 import gc
 import io
 import sys
+import warnings
 
 from ...analysis.errors import InputError
 from .commands import app
-from .terminal import fail
+from .terminal import fail, warn
 
 
 def main() -> None:
@@ -15,9 +16,20 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # The libraries load many lasting objects, which need not be searched for cycles again and again.
     gc.set_threshold(200_000)
+    warnings.showwarning = warn
     try:
         app(prog_name="tunnelef")
     except InputError as error:
         fail(error)
+    except OSError as error:
+        fail(
+            InputError(
+                str(error.filename or "tunnelef"),
+                error.strerror or str(error),
+                "Check the path, its permissions and the disk",
+            )
+        )
+    except KeyboardInterrupt:
+        sys.exit(130)
     finally:
         gc.freeze()

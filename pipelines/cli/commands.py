@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...analysis.errors import InputError
-from ..api import campaigns, designs
+from ..api import campaigns, designs, stored
 from . import terminal
 
 app = typer.Typer(
@@ -29,6 +29,8 @@ Lang = Annotated[str, typer.Option(metavar="en|zh|ru", help="The report's langua
 Export = Annotated[
     bool, typer.Option("--export", help="Also write the report as PDF, and each figure as SVG, PDF and PNG.")
 ]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that tunnelef did not write, or that you changed.")]
+Stored = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the only warehouse nearby.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -37,10 +39,11 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")] = Path("tunnelef-demo"),
     lang: Lang = "en",
     export: Export = False,
+    force: Force = False,
 ) -> None:
     """Write a simulated three-day campaign, then run it."""
     with terminal.showing_progress():
-        results = campaigns.demo(out=out, lang=lang, export=export)
+        results = campaigns.demo(out=out, lang=lang, export=export, force=force)
     terminal.summary(results)
 
 
@@ -52,11 +55,12 @@ def run(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     lang: Lang = "en",
     export: Export = False,
+    force: Force = False,
 ) -> None:
     """Run campaigns from their logs to their reports. A bad one does not stop the others."""
     with terminal.showing_progress():
         outcomes = campaigns.run_all(
-            *files, out=out, warehouse=warehouse, scheduler=scheduler, lang=lang, export=export
+            *files, out=out, warehouse=warehouse, scheduler=scheduler, lang=lang, export=export, force=force
         )
     for results in (outcome for outcome in outcomes if not isinstance(outcome, InputError)):
         terminal.summary(results)
@@ -65,17 +69,29 @@ def run(
 
 
 @app.command()
-def air(file: File, out: Out = None, parameters: Parameters = None, lang: Lang = "en", export: Export = False) -> None:
+def air(
+    file: File,
+    out: Out = None,
+    parameters: Parameters = None,
+    lang: Lang = "en",
+    export: Export = False,
+    force: Force = False,
+) -> None:
     """Calculate the required air alone; no logs are needed."""
-    terminal.summary(designs.air(file, out=out, parameters=parameters, lang=lang, export=export))
+    terminal.summary(designs.air(file, out=out, parameters=parameters, lang=lang, export=export, force=force))
 
 
 @app.command()
 def ventilation(
-    file: File, out: Out = None, parameters: Parameters = None, lang: Lang = "en", export: Export = False
+    file: File,
+    out: Out = None,
+    parameters: Parameters = None,
+    lang: Lang = "en",
+    export: Export = False,
+    force: Force = False,
 ) -> None:
     """Calculate the required air, then the jet fans or the shafts."""
-    terminal.summary(designs.ventilation(file, out=out, parameters=parameters, lang=lang, export=export))
+    terminal.summary(designs.ventilation(file, out=out, parameters=parameters, lang=lang, export=export, force=force))
 
 
 @app.command()
@@ -95,6 +111,7 @@ def compare(
     altitude_m: float | None = None,
     lang: Lang = "en",
     export: Export = False,
+    force: Force = False,
 ) -> None:
     """Set campaigns side by side at common conditions (by default the latest one's), and pool them."""
     results = designs.compare(
@@ -108,6 +125,7 @@ def compare(
         altitude_m=altitude_m,
         lang=lang,
         export=export,
+        force=force,
     )
     terminal.summary(results)
 
@@ -201,17 +219,32 @@ def init(
 @app.command()
 def sql(
     query: Annotated[str, typer.Argument(help="DuckDB SQL, such as: select * from emission_factors")] = "show tables",
-    warehouse: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the only one nearby.")] = None,
+    warehouse: Stored = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
 ) -> None:
     """Query the warehouse."""
-    frame = campaigns.sql(query, warehouse=warehouse)
+    frame = stored.sql(query, warehouse=warehouse)
     if csv:
         from ...reports.csv_files import csv_bytes
 
         sys.stdout.buffer.write(csv_bytes(frame, None, False))
     else:
         terminal.rows(frame)
+
+
+@app.command("campaigns")
+def list_campaigns(warehouse: Stored = None) -> None:
+    """List what the warehouse holds."""
+    terminal.rows(stored.campaigns(warehouse=warehouse), most=None)
+
+
+@app.command()
+def remove(
+    name: Annotated[str, typer.Argument(help="As `tunnelef campaigns` lists it.")], warehouse: Stored = None
+) -> None:
+    """Take a campaign out of the warehouse. Its logs and its results folder stay."""
+    stored.remove(name, warehouse=warehouse)
+    print(f"Removed {name!r} from the warehouse.")
 
 
 @app.command()

@@ -65,6 +65,10 @@ def fail(*errors: Exception) -> NoReturn:
     sys.exit(2)
 
 
+def warn(message: Warning | str, *_: object, **__: object) -> None:
+    print("Warning:", _text(message).plain, file=sys.stderr)
+
+
 def summary(results: Results) -> None:
     from ...reports.summary import summary_tables
 
@@ -79,10 +83,10 @@ def summary(results: Results) -> None:
     print(f"Report: {results.out / 'report.html'}")
 
 
-def rows(frame: pl.DataFrame) -> None:
-    _table(None, frame.columns, frame.head(MAX_ROWS).iter_rows())
-    if frame.height > MAX_ROWS:
-        print(f"The first {MAX_ROWS} of {frame.height:,} rows; --csv prints them all.")
+def rows(frame: pl.DataFrame, most: int | None = MAX_ROWS) -> None:
+    _table(None, frame.columns, frame[:most].iter_rows())
+    if most and frame.height > most:
+        print(f"The first {most} of {frame.height:,} rows; --csv prints them all.")
 
 
 def inspection(description: dict[str, Any]) -> None:

@@ -80,17 +80,40 @@ def _outcome(job: Job, events: list[dg.DagsterEvent]) -> InputError | None:
     metadata = failure.user_failure_data.metadata if failure and failure.user_failure_data else {}
     if all(field in metadata for field in _ERROR_FIELDS):
         return InputError(*(str(metadata[field].value) for field in _ERROR_FIELDS))
-    cause = (failure.error.cause or failure.error).message.strip() if failure and failure.error else "no result came"
+    error = failure and failure.error and (failure.error.cause or failure.error)
+    cause = error.message.strip() if error else "each worker that took it died, or the cluster stopped"
     return InputError(str(job.file), f"did not finish on the cluster ({cause})", "See the workers' logs, and run again")
 
 
-def run_on_cluster(jobs: list[Job], scheduler: str) -> list[InputError | None]:
-    """For each campaign, why it failed, if it did."""
-    _check_cluster(scheduler)
+def _events_by_campaign(jobs: list[Job], scheduler: str, instance: dg.DagsterInstance) -> list[list[dg.DagsterEvent]]:
+    """From the shared log, which also has the events of steps whose worker died."""
     arguments = {"name": f"campaigns_{uuid.uuid4().hex}", "settings": workspace_variable(jobs)}
     job = dg.build_reconstructable_job(__name__, cluster_job.__name__, reconstructable_kwargs={**arguments})
     config = QUIET | {"execution": {"config": {"cluster": {"existing": {"address": scheduler}}}}}
+    with dg.execute_job(job, instance, run_config=config) as result:
+        logged = [entry.dagster_event for entry in instance.all_logs(result.run_id) if entry.dagster_event]
+        events = [*result.all_events, *logged]
+    return [[event for event in events if event.step_key == f"campaign_{i}"] for i in range(len(jobs))]
+
+
+def run_on_cluster(jobs: list[Job], scheduler: str) -> list[InputError | None]:
+    """For each campaign, why it failed, if it did.
+
+    Dask gives up on a task whose workers keep dying, and on those that were beside it; dagster-dask then drops all
+    the rest. So each campaign that was cut off is run again alone, and those that never started, together.
+    """
+    _check_cluster(scheduler)
     progress.report(f"running {len(jobs)} campaigns on {scheduler}")
-    with _instance(jobs[0].warehouse.root) as instance, dg.execute_job(job, instance, run_config=config) as result:
-        events = result.all_events
-    return [_outcome(each_job, [e for e in events if e.step_key == f"campaign_{i}"]) for i, each_job in enumerate(jobs)]
+    outcomes, batches = {}, [jobs]
+    with _instance(jobs[0].warehouse.root) as instance:
+        while batches:
+            batch, cut_off, waiting = batches.pop(0), [], []
+            for job, events in zip(batch, _events_by_campaign(batch, scheduler, instance), strict=True):
+                if len(batch) == 1 or any(event.is_step_success or event.is_step_failure for event in events):
+                    outcomes[job] = _outcome(job, events)
+                else:
+                    (cut_off if any(event.is_step_start for event in events) else waiting).append(job)
+            if len(waiting) == len(batch):
+                cut_off, waiting = waiting, []
+            batches += [*([waiting] if waiting else []), *([job] for job in cut_off)]
+    return [outcomes[job] for job in jobs]

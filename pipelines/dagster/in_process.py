@@ -1,6 +1,7 @@
 """Running one campaign's assets in this process, with no server and no telemetry."""
 
 import dagster as dg
+from dagster._core.errors import DagsterExecutionInterruptedError
 
 from ..assets.declare import CAMPAIGNS
 from ..definitions import JOB, definitions
@@ -22,6 +23,8 @@ def materialise(job: Job) -> None:
         instance.add_dynamic_partitions(CAMPAIGNS.name or "", [name])
         try:
             definitions(workspace).resolve_job_def(JOB).execute_in_process(QUIET, instance, partition_key=name)
-        except BaseException:
+        except BaseException as error:
             store.discard_draft()
+            if isinstance(error, DagsterExecutionInterruptedError):
+                raise KeyboardInterrupt from None
             raise

@@ -21,6 +21,7 @@ class Workspace(dg.ConfigurableResource):
     warehouse: str
     lang: str = "en"
     export: bool = False
+    force: bool = False
     # Set when whoever starts the run holds the campaign's lock until it ends, and then refreshes the views.
     lock_held: bool = False
 
@@ -32,12 +33,15 @@ class Workspace(dg.ConfigurableResource):
             "warehouse": str(jobs[0].warehouse.root),
             "lang": jobs[0].lang,
             "export": jobs[0].export,
+            "force": jobs[0].force,
         }
 
     def job(self, name: str) -> Job:
         if name not in self.files:
             raise dg.Failure(f"The campaign {name!r} is not loaded. Start `tunnelef ui` with its file.")
-        return Job(Path(self.files[name]), Path(self.outs[name]), Path(self.warehouse), self.lang, self.export)
+        return Job(
+            Path(self.files[name]), Path(self.outs[name]), Path(self.warehouse), self.lang, self.export, self.force
+        )
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:

@@ -7,6 +7,7 @@ import dagster as dg
 
 from ...analysis.errors import InputError
 from ...ingest.campaign.sources import design_sources, is_being_written, log_sources
+from ...warehouse.written import is_our_output
 from ..runs.campaign_job import Job
 from .resources import Workspace
 
@@ -18,7 +19,7 @@ Stamps = dict[str, str]
 def _settled(job: Job, before: Stamps) -> Stamps:
     """Each file's size and time. One that is being written keeps the stamp that it had, if any."""
     stamps = {}
-    for _, name in design_sources(job.file, job.campaign) + log_sources(job.file, job.campaign):
+    for _, name in design_sources(job.file, job.campaign) + log_sources(job.file, job.campaign, is_our_output):
         path = job.file.parent / name
         if not is_being_written(path):
             stamps[name] = f"{path.stat().st_size}:{path.stat().st_mtime_ns}"

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ...analysis.errors import InputError
 from ...analysis.simulation.instruments import NO_PER_NO2, Sensors, anemometer_log, counter_log, station_log
 from ...analysis.simulation.tunnel_air import Scenario, simulate
-from ...warehouse.atomic import write_files
+from ...warehouse.owned_folder import OwnedFolder
+from ...warehouse.written import DEMO
 
 START = datetime(2023, 6, 18)
 SEED = 20230618
@@ -28,8 +28,8 @@ def _csv(frame: pl.DataFrame) -> bytes:
     return f"{LABEL}\n{frame.write_csv(datetime_format='%Y-%m-%d %H:%M:%S')}".encode()
 
 
-def write_demo(folder: Path) -> Path:
-    """Write the campaign, and return its file. Files that are not an earlier demo's are never overwritten."""
+def write_demo(folder: Path, force: bool) -> Path:
+    """Write the campaign, and return its file."""
     rng, sensors, scenario = np.random.default_rng(SEED), Sensors(), Scenario(draught_pa=DRAUGHT_PA)
     simulation, contents = simulate(scenario, rng), {}
     for station in scenario.stations_m:
@@ -49,9 +49,6 @@ def write_demo(folder: Path) -> Path:
     names = {"gasoline": "cars", "diesel": "trucks", "electric": "ev", "speed_kmh": "speed (km/h)"}
     contents["traffic.csv"] = _csv(_log({names[name]: values for name, values in counts.items()}, 60))
     contents["campaign.toml"] = (files(str(__package__)) / "campaign.toml").read_bytes()
-    for name in contents:
-        if (folder / name).is_file() and not (folder / name).read_bytes().startswith(LABEL.encode()):
-            raise InputError(str(folder / name), "is not the demo's, and would be overwritten", "Choose another --out")
     truth = [
         (pollutant, fuel, round(value, 9), True)
         for fuel in ("gasoline", "diesel")
@@ -65,5 +62,5 @@ def write_demo(folder: Path) -> Path:
     ]
     columns = ["pollutant", "vehicle_class", "ef_g_per_km", "simulated"]
     contents["truth.csv"] = pl.DataFrame(truth, schema=columns, orient="row").write_csv().encode()
-    write_files({folder / name: data for name, data in contents.items()})
+    OwnedFolder(folder, DEMO, force).write(contents)
     return folder / "campaign.toml"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...analysis.errors import InputError
+from ...analysis.errors import InputError, require_plain_path
 from ...reports.export import find_browser
 from ...reports.language import catalogue
 from ...warehouse.schemas import TABLES
@@ -14,7 +14,12 @@ from .campaign_job import Job, default_out
 
 
 def plan(
-    files: Sequence[PathLike], out: PathLike | None, warehouse: PathLike | None, lang: str, export: bool
+    files: Sequence[PathLike],
+    out: PathLike | None,
+    warehouse: PathLike | None,
+    lang: str,
+    export: bool,
+    force: bool = False,
 ) -> Iterator[Job | InputError]:
     """Each file's job, or why it has none. Several share one warehouse, and each takes a folder under `out`."""
     catalogue(lang)
@@ -23,8 +28,10 @@ def plan(
     folder = Path(warehouse) if warehouse else Path(out or default_out(Path(files[0]))) / "warehouse"
     taken: dict[str, Path] = {}
     for path in map(Path, files):
-        job = Job(path, Path(out or default_out(path)), folder, lang, export)
+        job = Job(path, Path(out or default_out(path)), folder, lang, export, force)
         try:
+            for each in (job.out, folder):
+                require_plain_path(each.resolve())
             if (name := job.campaign.name) in taken:
                 raise InputError(f"{path}, name", f"{taken[name]} is also called {name!r}", "Give each its own name")
             if not job.campaign.blocks() and job.campaign.design is None:

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import polars as pl
+
 from ...ingest.campaign.campaign_file import Campaign, load_campaign
+from ...warehouse.owned_folder import OwnedFolder
 from ...warehouse.store import Store, Warehouse
 
 
@@ -19,6 +22,7 @@ class Job:
     warehouse_folder: Path
     lang: str = "en"
     export: bool = False
+    force: bool = False
     settled_only: bool = False
 
     @cached_property
@@ -28,6 +32,9 @@ class Job:
     @cached_property
     def warehouse(self) -> Warehouse:
         return Warehouse(self.warehouse_folder, create=True)
+
+    def results_folder(self, sources: pl.DataFrame) -> OwnedFolder:
+        return OwnedFolder(self.out, force=self.force, inputs=[self.file.parent / name for name in sources["file"]])
 
     @cached_property
     def store(self) -> Store:

@@ -1,12 +1,9 @@
 """The content of an output folder."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
-from ...analysis.errors import InputError
 from ...analysis.notes import Note, notes_frame
 from ...analysis.parameters.parameter_set import Parameters
 from ...ingest.campaign.campaign_file import Campaign
@@ -18,7 +15,7 @@ from ...reports.parameters_file import parameters_toml
 from ...reports.sections import REPORTS
 from ...reports.subject import Subject
 from ...reports.workbook import workbook_bytes
-from ...warehouse.atomic import write_files
+from ...warehouse.owned_folder import OwnedFolder
 from ...warehouse.schemas import TABLES
 from ..api.results import Results
 
@@ -40,7 +37,7 @@ def subject_of(
 
 
 def output_files(subject: Subject, command: str, lang: str, export: bool) -> dict[str, bytes]:
-    """Every table gets its file even when empty, so that none is left over from an earlier run."""
+    """Every table gets its file, even when empty."""
     t = Language(lang)
     sections = [section for build in REPORTS[command] if (section := build(subject, t))]
     localise_figures(sections, t)
@@ -57,20 +54,11 @@ def output_files(subject: Subject, command: str, lang: str, export: bool) -> dic
     return files | (exported_files(subject, sections, html, t) if export else {})
 
 
-def publish_alone(subject: Subject, notes: list[Note], command: str, out: Path, lang: str, export: bool) -> Results:
+def publish_alone(
+    subject: Subject, notes: list[Note], command: str, out: OwnedFolder, lang: str, export: bool
+) -> Results:
     """Write the results of a command that uses no warehouse."""
     tables = subject.tables | {"notes": notes_frame(notes)}
     frames = {name: spec.conform(tables[name]) for name, spec in TABLES.items() if name in tables}
-    files = output_files(replace(subject, tables=frames), command, lang, export)
-    write_files({out / name: data for name, data in files.items()})
-    return Results(subject.name, out, subject.simulated, frames)
-
-
-def protect_inputs(out: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
-    """Refuse to write a result over a file that was read."""
-    targets = {str((out / name).resolve()).casefold() for name in names}
-    for path in inputs:
-        if str(path.resolve()).casefold() in targets:
-            raise InputError(
-                str(path), "is an input, and a result of the same name would replace it", "Choose another --out"
-            )
+    out.write(output_files(replace(subject, tables=frames), command, lang, export))
+    return Results(subject.name, out.folder, subject.simulated, frames)

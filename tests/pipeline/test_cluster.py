@@ -11,6 +11,7 @@ from support import edit, steady_campaign
 
 import tunnelef.pipelines as tunnelef
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -67,3 +68,30 @@ def test_twenty_campaigns_a_bad_one_and_a_killed_worker(cluster, tmp_path):
 def test_an_address_that_dask_cannot_use(campaign):
     with pytest.raises(tunnelef.InputError, match="no working cluster answers"):
         tunnelef.run_all(campaign, scheduler="nonsense://127.0.0.1:1")
+
+
+# Each worker loads this, and dies whenever it is given the campaign called "poison".
+POISON = """
+import os
+from tunnelef.pipelines.dagster import cluster
+run = cluster.materialise
+cluster.materialise = lambda job: os._exit(1) if job.campaign.name == "poison" else run(job)
+"""
+
+
+def test_a_campaign_that_kills_every_worker_fails_alone(tmp_path):
+    names = ["a", "poison", "b", "c", "d", "e"]
+    files = [steady_campaign(tmp_path / name) for name in names]
+    for name, file in zip(names, files, strict=True):
+        edit(file, '"steady"', f'"{name}"')
+    (tmp_path / "poison.py").write_text(POISON)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "preload": [str(tmp_path / "poison.py")]}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+        ) as local,
+    ):
+        outcomes = tunnelef.run_all(*files, out=tmp_path / "out", scheduler=local.scheduler_address)
+    assert [name for name, o in zip(names, outcomes, strict=True) if isinstance(o, tunnelef.InputError)] == ["poison"]
+    assert tunnelef.campaigns(warehouse=tmp_path / "out")["name"].to_list() == list("abcde")

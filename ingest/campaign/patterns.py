@@ -1,0 +1,39 @@
+"""The files that a block's patterns name."""
+
+import glob
+from collections.abc import Callable
+from pathlib import Path
+
+from ...analysis.errors import InputError, require_plain_path
+from .file_settings import Files
+
+# Whether a file is one that tunnelef wrote.
+IsOutput = Callable[[Path], bool]
+
+
+def _globbed(folder: Path, pattern: str, is_output: IsOutput) -> list[str]:
+    """Neither our own outputs nor Office's lock files are data."""
+    names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
+    files = [Path(name) for name in names if (folder / name).is_file()]
+    return sorted(file.as_posix() for file in files if not file.name.startswith("~$") and not is_output(folder / file))
+
+
+def matches(folder: Path, pattern: str, is_output: IsOutput) -> list[str]:
+    """Brackets are a pattern's if that matches something, and else part of a name."""
+    if (folder / pattern).is_file():
+        return [Path(pattern).as_posix()]
+    return _globbed(folder, pattern, is_output) or _globbed(folder, pattern.replace("[", "[[]"), is_output)
+
+
+def matching_files(campaign_file: Path, key: str, block: Files, is_output: IsOutput) -> list[str]:
+    """Relative to the campaign file."""
+    folder, files = campaign_file.parent, []
+    for pattern in block.files:
+        names = matches(folder, pattern, is_output)
+        if not names:
+            remedy = "Correct it; paths are relative to the campaign file, and never match tunnelef's own results"
+            raise InputError(f"{campaign_file}, {key}.files", f"no file matches {pattern!r}", remedy)
+        files += names
+    for name in files:
+        require_plain_path(folder / name)
+    return list(dict.fromkeys(files))

@@ -1,0 +1,53 @@
+"""The functions that work on a warehouse. Each imports what it needs when called."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+from ...analysis.errors import InputError, suggestion
+from .results import PathLike
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def sql(query: str, *, warehouse: PathLike | None = None) -> pl.DataFrame:
+    """Run DuckDB SQL on the warehouse's views. `warehouse` defaults to the only one in or just under this folder.
+
+    A damaged table is left out of its view, with a `UserWarning`.
+    """
+    from ...warehouse import views
+    from ...warehouse.store import find_warehouse
+
+    opened = find_warehouse(warehouse)
+    views.refresh_database(opened)
+    frame, warning = views.query(opened, query)
+    if warning:
+        warnings.warn(warning, stacklevel=2)
+    return frame
+
+
+def campaigns(*, warehouse: PathLike | None = None) -> pl.DataFrame:
+    """A row for each stored campaign and pooled set."""
+    from ...warehouse.listing import stored_campaigns
+    from ...warehouse.store import find_warehouse
+
+    return stored_campaigns(find_warehouse(warehouse))
+
+
+def remove(name: str, *, warehouse: PathLike | None = None) -> None:
+    """Take a campaign or a pooled set out of the warehouse. Its logs and its results folder stay."""
+    from ...warehouse.store import find_warehouse
+    from ...warehouse.views import refresh_database
+
+    opened = find_warehouse(warehouse)
+    stores = {store.name: store for store in [*opened.unreadable(), *opened.stores()]}
+    store = stores.get(name, opened.store(name))
+    if store.folder not in [each.folder for each in stores.values()]:
+        remedy = suggestion(name, stores) if stores else "It holds no campaign"
+        raise InputError(name, f"is not in the warehouse {opened.root}", remedy)
+    with opened.lock(store.folder.name):
+        store.remove()
+    for warning in refresh_database(opened):
+        warnings.warn(warning, stacklevel=2)

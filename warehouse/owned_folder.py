@@ -1,0 +1,173 @@
+"""The one rule for writing into a user's folder: replace or remove only what we wrote and nobody has changed.
+
+A set of files is changed whole. The old ones are first moved aside, and only then are the new ones moved in, so the
+folder never holds some of each. If a move fails, as on Windows for an open file, all are moved back.
+"""
+
+import hashlib
+import io
+import shutil
+import zipfile
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock
+
+from ..analysis.errors import InputError
+from .atomic import replace, sweep, write_files, write_flushed, writing
+from .written import OUR_FOLDER, REPORT, RESULTS, Hashes, Record, file_hash, unrecorded_results
+
+# It stands in the folder while files are on the move, and so stays if the process is killed then.
+UNFINISHED = "UNFINISHED-RUN.txt"
+_UNFINISHED_TEXT = b"tunnelef was stopped while it replaced the files here, so some are missing. Run it again.\n"
+MOST_NAMED = 6
+
+
+def _is_same_file(path: Path, others: Iterable[Path]) -> bool:
+    return any(other.exists() and path.samefile(other) for other in others)
+
+
+@dataclass(frozen=True)
+class OwnedFolder:
+    """One group of our files in a folder. With `force` the user's files of the same names go too, but no input."""
+
+    folder: Path
+    group: str = RESULTS
+    force: bool = False
+    inputs: Collection[Path] = ()
+
+    @property
+    def _workroom(self) -> Path:
+        return self.folder / OUR_FOLDER
+
+    def _recorded(self) -> Hashes | None:
+        return Record(self.folder).groups().get(self.group)
+
+    def _ours(self) -> Hashes:
+        recorded = self._recorded()
+        return unrecorded_results(self.folder) if recorded is None and self.group == RESULTS else recorded or {}
+
+    def check(self, wanted: Mapping[str, str | None]) -> None:
+        """Refuse if files of these names and hashes could not take the place of the present ones."""
+        ours, foreign = self._ours(), []
+        for name in dict.fromkeys([*wanted, *ours]):
+            path = self.folder / name
+            if not path.exists():
+                continue
+            if _is_same_file(path, self.inputs):
+                if name in wanted:
+                    cause = "is an input, and a result of the same name would replace it"
+                    raise InputError(str(path), cause, "Choose another --out")
+            elif path.is_dir():
+                raise InputError(
+                    str(path), "is a folder, where a file is to be written", "Move it, or choose another --out"
+                )
+            elif (present := file_hash(path)) is None:
+                raise InputError(str(path), "cannot be read", "Close any program that has it open; then run again")
+            elif present not in [*ours.get(name, []), wanted.get(name)]:
+                foreign.append(name)
+        if foreign and not self.force:
+            cause = (
+                "has been changed since tunnelef wrote it"
+                if foreign[0] in ours
+                else "was not written by tunnelef, or has been changed"
+            )
+            others = (
+                f" (and so would {', '.join(foreign[1:MOST_NAMED])}{', ...' * (len(foreign) > MOST_NAMED)})"
+                if foreign[1:]
+                else ""
+            )
+            remedy = "Move or rename it, choose another --out, or insist with --force (in Python, force=True)"
+            raise InputError(str(self.folder / foreign[0]), f"{cause}, and would be lost{others}", remedy)
+
+    def _keep_a_copy(self, names: Iterable[str]) -> None:
+        """Of results that have no record, since a small edit to one of those cannot be seen."""
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+            for name in names:
+                archive.write(self.folder / name, name)
+        data = buffer.getvalue()
+        write_files({self._workroom / f"earlier-results-{hashlib.sha256(data).hexdigest()[:8]}.zip": data})
+
+    def _move(self, source: Path, target: Path, name: str, moved: list[tuple[Path, Path]]) -> None:
+        with writing(self.folder / name):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            replace(source, target)
+        moved.append((source, target))
+
+    @contextmanager
+    def _swapped(self, leaving: list[str], arriving: Mapping[str, bytes]) -> Iterator[None]:
+        """The report leaves first and arrives last, so where it stands, all its files do."""
+        old, new, moved = self._workroom / "old", self._workroom / "new", []
+        was_unfinished, is_whole = (self.folder / UNFINISHED).exists(), False
+        for room in (old, new):
+            shutil.rmtree(room, ignore_errors=True)
+        try:
+            for name, data in arriving.items():
+                with writing(self.folder / name):
+                    write_flushed(new / name, data)
+            if leaving or arriving:
+                write_files({self.folder / UNFINISHED: _UNFINISHED_TEXT})
+            for name in sorted(leaving, key=lambda name: name != REPORT):
+                self._move(self.folder / name, old / name, name, moved)
+            for name in sorted(arriving, key=lambda name: name == REPORT):
+                self._move(new / name, self.folder / name, name, moved)
+            (self.folder / UNFINISHED).unlink(missing_ok=True)
+            yield
+            is_whole = True
+        except BaseException:
+            with suppress(OSError):
+                for source, target in reversed(moved):
+                    replace(target, source)
+                is_whole = not was_unfinished
+            raise
+        finally:
+            shutil.rmtree(new, ignore_errors=True)
+            if is_whole:
+                shutil.rmtree(old, ignore_errors=True)
+                (self.folder / UNFINISHED).unlink(missing_ok=True)
+            for subfolder in {(self.folder / name).parent for name in [*leaving, *arriving]} - {self.folder}:
+                with suppress(OSError):  # It goes only if it is empty.
+                    subfolder.rmdir()
+
+    @contextmanager
+    def replaced_by(self, files: Mapping[str, bytes]) -> Iterator[None]:
+        """Put these files in place of the group's, and run the block. If that fails, the old ones come back."""
+        wanted = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+        self.check(wanted)
+        with writing(self.folder):
+            self._workroom.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self._workroom / "writing.lock").acquire()
+        with lock:
+            self.check(wanted)  # Another run may have written while this one waited.
+            for folder in (self.folder, self._workroom):
+                sweep(folder)
+            record, before, ours = Record(self.folder), self._recorded(), self._ours()
+            present = {
+                name: file_hash(self.folder / name) for name in [*ours, *wanted] if (self.folder / name).exists()
+            }
+            # An earlier result that this run has read, such as its parameters.toml, stays.
+            read = {
+                name: ours[name] for name in present if name in ours and _is_same_file(self.folder / name, self.inputs)
+            }
+            leaving = [name for name in present if name not in read and present[name] != wanted.get(name)]
+            arriving = {name: data for name, data in files.items() if present.get(name) != wanted[name]}
+            if before is None and ours and leaving:
+                self._keep_a_copy(leaving)
+
+            record.save(self.group, ours | {name: list({*ours.get(name, []), new}) for name, new in wanted.items()})
+            try:
+                with self._swapped(leaving, arriving):
+                    yield
+            except BaseException:
+                if not (self.folder / UNFINISHED).exists():
+                    with suppress(InputError):
+                        record.save(self.group, before)
+                raise
+            record.save(self.group, read | {name: [new] for name, new in wanted.items()})
+
+    def write(self, files: Mapping[str, bytes]) -> None:
+        with self.replaced_by(files):
+            pass
