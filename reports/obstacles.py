@@ -24,7 +24,7 @@ def fans_for_spare_air(fans: pl.DataFrame, fans_row: dict[str, Any]) -> int | No
 
 
 def _failure(t: Language, check: dict[str, Any]) -> str:
-    limit, value = t.number(check["limit"], trim=True), t.number(check["value"], 2)
+    limit, value = t.number(check["limit"], trim=True), t.number(check["value"])
     what = {
         "max_air_speed": t("the air would move at {value} m/s, and {limit} is the most", value=value, limit=limit),
         "length_without_shafts": t("a tunnel longer than {limit} m needs shafts", limit=limit),

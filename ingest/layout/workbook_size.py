@@ -19,6 +19,7 @@ _CELL = re.compile(rb"<(?:\w+:)?c(?:\s(?:[^>]*?\s)?r\s*=\s*.([A-Za-z]+)(\d+))?(?
 _ANY_CELL = re.compile(rb"<(?:\w+:)?c[\s/>]")
 _ROW = re.compile(rb"<(?:\w+:)?row\b(?:[^>]*?\sr\s*=\s*.(\d+))?")
 _PLACELESS = re.compile(rb"<(?:\w+:)?(?:c|row)\s*/?>")
+_OPEN_DOCUMENT_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)([\s/>][^<]*)")
 _LAST_BYTES = 4096
 
 
@@ -69,6 +70,20 @@ def _growing_extent(member: IO[bytes]) -> Iterator[Extent]:
         yield extent
 
 
+def _open_document_extent(member: IO[bytes]) -> Iterator[Extent]:
+    """There one tag may stand for a million rows or cells. Only the tag counts as filled."""
+    extent, row, column = Extent(), 0, 0
+    for block in _blocks(member):
+        for kind, attributes in _OPEN_DOCUMENT_TAG.findall(block):
+            times = int(match[1][:12]) if (match := re.search(rb"-repeated\s*=\s*.(\d+)", attributes)) else 1
+            row, column = (row + times, 0) if kind == b"-row" else (row, column + times)
+            if b"value-type" in attributes:
+                extent = Extent(row, max(extent.columns, column), extent.filled + 1)
+            elif not kind and b"table:name" in attributes:
+                row = extent.rows
+        yield extent
+
+
 def check_workbook(path: Path, label: str) -> None:
     too_large = InputError(
         label,
@@ -87,10 +102,17 @@ def check_workbook(path: Path, label: str) -> None:
         for member in archive.infolist():
             with archive.open(member) as content:
                 extent = Extent()
-                for extent in _growing_extent(content):
+                measured = _open_document_extent if member.filename == "content.xml" else _growing_extent
+                for extent in measured(content):
                     if extent.cells + sum(sheet.cells for sheet in sheets) > size_limits.MAX_WORKBOOK_CELLS:
                         raise too_large
                 sheets.append(extent)
+    if all(sheet.columns > size_limits.MAX_COLUMNS for sheet in sheets if sheet.filled) and any(
+        sheet.filled for sheet in sheets
+    ):
+        raise InputError(
+            label, f"is past the limit for a workbook ({size_limits.MAX_COLUMNS} columns)", "Delete the stray cells"
+        )
     spanned, filled = sum(sheet.cells for sheet in sheets), sum(sheet.filled for sheet in sheets)
     if spanned > max(size_limits.SHEET_ALLOWANCE_CELLS, size_limits.MAX_SHEET_SPAN_RATIO * filled):
         largest = max(sheets, key=lambda sheet: sheet.cells)

@@ -36,7 +36,7 @@ def workbook(path, stray, change=lambda xml: xml):
     return path
 
 
-@pytest.mark.parametrize("corner", [(1048575, 16383), (1048575, 80)])
+@pytest.mark.parametrize("corner", [(1048575, 16383), (1048575, 80), (700, 16383)])
 @pytest.mark.parametrize("dimension", [b"", b'<dimension ref="A1:B9"/>'])
 def test_a_stray_cell_is_found_whatever_the_sheet_says_of_its_size(tmp_path, corner, dimension):
     file = workbook(
@@ -53,6 +53,16 @@ def test_a_stray_cell_that_does_not_state_its_place(tmp_path):
     file = workbook(tmp_path / "a.xlsx", lambda *_: None, lambda xml: xml.replace(b"</sheetData>", far))
     with pytest.raises(tunnelef.InputError, match="past the limit for a workbook"):
         tunnelef.inspect(file)
+
+
+def test_an_open_document_cell_that_is_repeated_ninety_million_times(tmp_path):
+    cell = '<table:table-cell table:number-columns-repeated="90" office:value-type="float" office:value="1"/>'
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
+        archive.writestr(
+            "content.xml", f'<table:table-row table:number-rows-repeated="1000000">{cell}</table:table-row>'
+        )
+    with pytest.raises(tunnelef.InputError, match="row 1,000,000 and column 90"):
+        tunnelef.inspect(tmp_path / "a.ods")
 
 
 def test_a_far_cell_that_is_only_coloured_does_no_harm(tmp_path):

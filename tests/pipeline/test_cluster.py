@@ -73,9 +73,8 @@ def test_an_address_that_dask_cannot_use(campaign):
 # Each worker loads this, and dies whenever it is given the campaign called "poison".
 POISON = """
 import os
-from tunnelef.pipelines.dagster import cluster
-run = cluster.materialise
-cluster.materialise = lambda job: os._exit(1) if job.campaign.name == "poison" else run(job)
+from tunnelef.pipelines.dagster import cluster, in_process
+cluster.materialise = lambda job: os._exit(1) if job.campaign.name == "poison" else in_process.materialise(job)
 """
 
 
@@ -93,5 +92,6 @@ def test_a_campaign_that_kills_every_worker_fails_alone(tmp_path):
         ) as local,
     ):
         outcomes = tunnelef.run_all(*files, out=tmp_path / "out", scheduler=local.scheduler_address)
-    assert [name for name, o in zip(names, outcomes, strict=True) if isinstance(o, tunnelef.InputError)] == ["poison"]
+    errors = {name: str(o) for name, o in zip(names, outcomes, strict=True) if isinstance(o, tunnelef.InputError)}
+    assert list(errors) == ["poison"] and "each worker that took it died" in errors["poison"], str(errors)
     assert tunnelef.campaigns(warehouse=tmp_path / "out")["name"].to_list() == list("abcde")
