@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -7,6 +8,8 @@ from support import EXAMPLES, SHARED, steady_campaign
 
 import tunnelef.pipelines as tunnelef
 
+# As the command does: the libraries' many lasting objects need not be searched for cycles again and again.
+gc.set_threshold(200_000)
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -2,12 +2,14 @@
 
 import hashlib
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
 
 from ..analysis.errors import InputError
-from .store import Store
+from ..analysis.measurements.sameness import share_a_measurement
+from .store import Store, Warehouse
 
 _BLOCK_BYTES = 2**20
 
@@ -73,3 +75,14 @@ def require_own_name(store: Store, campaign_file: Path, sources: pl.DataFrame) -
     raise InputError(
         f"{campaign_file}, name", cause, "Give this one its own `name`, or insist with --force (in Python, force=True)"
     )
+
+
+def twins(warehouse: Warehouse, names: Iterable[str]) -> dict[str, list[str]]:
+    """For each of these campaigns, the others that hold the same measurement."""
+    intervals = {name: warehouse.store(name).published_or_empty("intervals") for name in names}
+    others: dict[str, list[str]] = {name: [] for name in intervals}
+    for store in warehouse.stores():
+        stored = store.published_or_empty("intervals")
+        for name, ours in intervals.items():
+            others[name] += [store.name] if name != store.name and share_a_measurement(ours, stored) else []
+    return others

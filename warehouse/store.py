@@ -97,11 +97,12 @@ class Store:
         except OSError:
             return False
 
-    def damaged_tables(self) -> list[str]:
+    def damaged_tables(self, thorough: bool = True) -> list[str]:
+        is_sound = self.is_intact if thorough else self._is_complete
         return [
             table
             for table, entry in self.manifest().get("tables", {}).items()
-            if not (self.is_intact(entry["object"]) and all(map(self._is_complete, entry.get("parts", []))))
+            if not (self.is_intact(entry["object"]) and all(map(is_sound, entry.get("parts", []))))
         ]
 
     def get_all(self, names: Sequence[str], source: str | None = None) -> pl.DataFrame:

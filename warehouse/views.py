@@ -80,12 +80,12 @@ def _view(name: str, spec: TableSpec, stores: list[tuple[Store, dict]]) -> str:
             label = f"{_literal(store.name)} AS campaign, {bool(manifest['simulated'])} AS simulated"
             selects += [f"SELECT {label}, * FROM ({select})" for select in of_campaign]
     names = ", ".join(f'"{column}"' for column in columns)
-    return f"CREATE VIEW {name} AS SELECT {names} FROM ({' UNION ALL BY NAME '.join(selects)})"
+    return f"CREATE OR REPLACE VIEW {name} AS SELECT {names} FROM ({' UNION ALL BY NAME '.join(selects)})"
 
 
-def _sound_manifest(store: Store) -> tuple[dict, list[str]]:
+def _sound_manifest(store: Store, thorough: bool) -> tuple[dict, list[str]]:
     """The manifest without its damaged tables, and their names."""
-    manifest, damaged = store.manifest(), store.damaged_tables()
+    manifest, damaged = store.manifest(), store.damaged_tables(thorough)
     if "repeats" in damaged:
         damaged = [*dict.fromkeys([*damaged, "readings"])]
     tables = {name: entry for name, entry in manifest.get("tables", {}).items() if name not in damaged}
@@ -101,18 +101,32 @@ class Views:
     damage: list[str]
 
     @classmethod
-    def of(cls, warehouse: Warehouse) -> "Views":
+    def of(cls, warehouse: Warehouse, thorough: bool = False) -> "Views":
         stores, damage = [], [f"all of {store.name!r}" for store in warehouse.unreadable()]
         for store in warehouse.stores():
-            manifest, damaged = _sound_manifest(store)
+            manifest, damaged = _sound_manifest(store, thorough)
             stores.append((store, manifest))
             damage += [f"{', '.join(damaged)} of {store.name!r}"] if damaged else []
         return cls(";\n".join(_view(name, spec, stores) for name, spec in VIEWS.items()), damage)
 
+    def make(self, connection: duckdb.DuckDBPyConnection, warehouse: Warehouse) -> "Views":
+        """The views that were made: if these fail, those that are left when every part has been hashed."""
+        try:
+            connection.execute(self.script)
+        except duckdb.Error:
+            views = Views.of(warehouse, thorough=True)
+            connection.execute(views.script)
+            return views
+        return self
+
     @property
-    def warning(self) -> str | None:
+    def digest(self) -> str:
+        return hashlib.sha256(self.script.encode()).hexdigest()
+
+    @property
+    def warnings(self) -> list[str]:
         text = f"The views leave out what is damaged: {'; '.join(self.damage)}. Run that campaign again to mend it."
-        return text if self.damage else None
+        return [text] if self.damage else []
 
 
 def _is_ours_to_replace(path: Path) -> bool:
@@ -134,22 +148,21 @@ def refresh_database(warehouse: Warehouse) -> list[str]:
     try:
         with warehouse.lock("views"):
             views = Views.of(warehouse)
-            warnings = [views.warning] if views.warning else []
-            digest = hashlib.sha256(views.script.encode()).hexdigest()
-            if stamp.exists() and stamp.read_bytes() == f"{digest} {file_hash(target)}".encode():
+            warnings = views.warnings
+            if stamp.exists() and stamp.read_bytes() == f"{views.digest} {file_hash(target)}".encode():
                 return warnings
             if not _is_ours_to_replace(target):
                 return [*warnings, _OUT_OF_DATE]
             with duckdb.connect(str(partial), config=dict(_OFFLINE)) as connection:
-                connection.execute(f"BEGIN; {views.script}; COMMIT")
+                views = views.make(connection, warehouse)
             replace(partial, target)
-            stamp.write_text(f"{digest} {file_hash(target)}")
+            stamp.write_text(f"{views.digest} {file_hash(target)}")
+            return views.warnings
     except (OSError, duckdb.Error, InputError):
         for path in (partial, Path(f"{partial}.wal")):
             with suppress(OSError):
                 path.unlink()
         return [*warnings, _OUT_OF_DATE]
-    return warnings
 
 
 def _frame(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
@@ -168,19 +181,17 @@ def _frame(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
     return frame.with_columns(pl.nth(i).cast(pl.Duration("us")) for i, kind in enumerate(kinds) if kind == "INTERVAL")
 
 
-def query(warehouse: Warehouse, sql: str) -> tuple[pl.DataFrame, str | None]:
-    """Run SQL on views made afresh in memory, which no lock and no move of the folder can affect; with any warning."""
+def query(warehouse: Warehouse, sql: str) -> tuple[pl.DataFrame, list[str]]:
+    """Run SQL on views made afresh in memory, which no lock and no move of the folder can affect; with any warnings."""
     try:
         check_writes(sql, warehouse)
         with duckdb.connect(config=dict(_OFFLINE)) as connection:
-            views, zones = (
-                Views.of(warehouse),
-                {store.manifest().get("timezone") for store in warehouse.stores()} - {None},
-            )
+            zones = {store.manifest().get("timezone") for store in warehouse.stores()} - {None}
             connection.execute(f"SET TimeZone = {_literal(str(zones.pop()) if len(zones) == 1 else 'UTC')}")
-            connection.execute(views.script)
+            reads_parts = any(name in sql.lower() for name in _INDEXED)
+            views = Views.of(warehouse, thorough=reads_parts).make(connection, warehouse)
             relation = connection.sql(sql)
-            return pl.DataFrame() if relation is None else _frame(relation), views.warning
+            return pl.DataFrame() if relation is None else _frame(relation), views.warnings
     except duckdb.Error as error:
         cause = " ".join(str(error).split("\n\nLINE")[0].split())
         raise InputError("query", cause, f"The views are {', '.join(VIEWS)}") from None

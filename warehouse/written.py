@@ -25,6 +25,7 @@ _REPORT_OPENING = re.compile(rb"<!doctype html>.*img-src data: blob:.*<link rel=
 _PARAMETERS_OPENING = b"# Design parameters, the input of `tunnelef air"
 # Our workbooks bear one fixed date, which a spreadsheet replaces when it saves.
 _WORKBOOK_DATE = re.compile(rb"<dcterms:modified[^>]*>2000-01-01T")
+_WAREHOUSE_FILE = re.compile(r"campaigns/[a-z0-9-]+-[0-9a-f]{8}/|(?:locks|dagster)/|(?:format\.json|views\.duckdb)$")
 _FIGURE_LIST = "figures/captions.txt"
 # A run writes all its tables within this time of its report.
 _ONE_RUN_S = 5.0
@@ -118,14 +119,19 @@ def is_warehouse(folder: Path) -> bool:
     return (folder / "format.json").is_file() and any((folder / name).is_dir() for name in ("campaigns", "locks"))
 
 
+def _is_stored(path: Path) -> bool:
+    """A warehouse may be the very folder that holds the logs, so only its own files count."""
+    names = (path.relative_to(folder).as_posix() for folder in path.parents if is_warehouse(folder))
+    return OUR_FOLDER in path.parts or any(map(_WAREHOUSE_FILE.match, names))
+
+
 def is_our_output(path: Path) -> bool:
     """Whether a file is a result or part of a warehouse, and so no log, even if it has been edited."""
-    if any(folder.name == OUR_FOLDER or is_warehouse(folder) for folder in path.resolve().parents):
+    if _is_stored(path.resolve()):
         return True
-    if path.name == "report.pdf" or path.parent.name == "figures":
-        folder = path.parent.parent if path.parent.name == "figures" else path.parent
-        return looks_like_a_result(folder / REPORT) and path.relative_to(folder).as_posix() in _exports(folder)
-    is_among_results = looks_like_a_result(path) and (
-        Record(path.parent).path.exists() or looks_like_a_result(path.parent / REPORT)
-    )
-    return is_among_results or (path.name == "results.xlsx" and looks_like_a_result(path.parent / REPORT))
+    folder = path.parent.parent if path.parent.name == "figures" else path.parent
+    name, recorded = path.relative_to(folder).as_posix(), Record(folder).groups().get(RESULTS)
+    if recorded is not None:
+        return name in recorded
+    is_among_results = looks_like_a_result(folder / REPORT)
+    return is_among_results and (looks_like_a_result(path) or name in ("results.xlsx", *_exports(folder)))

@@ -22,8 +22,8 @@ def sql(query: str, *, warehouse: PathLike | None = None) -> pl.DataFrame:
 
     opened = find_warehouse(warehouse)
     views.refresh_database(opened)
-    frame, warning = views.query(opened, query)
-    if warning:
+    frame, damage = views.query(opened, query)
+    for warning in damage:
         warnings.warn(warning, stacklevel=2)
     return frame
 

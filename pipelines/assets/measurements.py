@@ -21,6 +21,7 @@ from ...warehouse.series import StoredSeries, store_series
 from ...warehouse.written import is_our_output
 from ..runs import progress
 from ..runs.campaign_job import Job
+from ..runs.output_folder import RUN_FILES
 from .declare import StepOutput, tables
 
 
@@ -32,6 +33,8 @@ def sources(job: Job) -> Noted:
         listed = Noted(list_sources(job.file, job.campaign, is_our_output))
     if not job.force:
         require_own_name(job.store, job.file, listed.frame)
+    # Better now than after the work.
+    job.results_folder(listed.frame).check(dict.fromkeys(RUN_FILES))
     return Noted(listed.frame, job.campaign.remarks() + listed.notes)
 
 

@@ -1,10 +1,8 @@
 """The last steps: gather the notes, write the output folder, and publish the draft."""
 
 import dagster as dg
-import polars as pl
 
-from ...analysis.measurements.sameness import share_a_measurement
-from ...analysis.notes import Noted, note, notes_frame
+from ...analysis.notes import Noted
 from ...warehouse.identity import place_of
 from ...warehouse.schemas import TABLES
 from ...warehouse.store import Warehouse
@@ -23,13 +21,7 @@ def refresh_views(warehouse: Warehouse) -> None:
 
 @tables("report", after=("concentrations", "factor_trends", "code_factors", "fans", "exposure"))
 def notes(job: Job) -> Noted:
-    notes, intervals = job.store.notes(), job.store.read("intervals")
-    others = [store for store in job.warehouse.stores() if store.name != job.store.name]
-    twins = [store.name for store in others if share_a_measurement(intervals, store.published_or_empty("intervals"))]
-    if not twins:
-        return Noted(notes)
-    text = "The warehouse holds these readings also under the name {names}. `tunnelef compare` will count them once."
-    return Noted(pl.concat([notes_frame([note("warning", "data", text, names=", ".join(twins))]), notes]))
+    return Noted(job.store.notes())
 
 
 @dg.asset(

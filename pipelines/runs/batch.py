@@ -1,5 +1,6 @@
 """From campaign files to their results, in this process or on a cluster."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from ...analysis.errors import InputError, require_plain_path
 from ...reports.export import find_browser
 from ...reports.language import catalogue
+from ...warehouse.identity import twins
 from ...warehouse.schemas import TABLES
 from ..api.results import PathLike, Results
 from . import progress
@@ -60,6 +62,15 @@ def _results(job: Job) -> Results:
     return Results(job.campaign.name, job.out, job.store.manifest()["simulated"], frames)
 
 
+def _warn_of_twins(jobs: list[Job]) -> None:
+    """Not among a campaign's notes, since its results must not depend on what else the warehouse holds."""
+    for name, others in twins(jobs[0].warehouse, [job.campaign.name for job in jobs]).items():
+        if others:
+            also = ", ".join(map(repr, others))
+            text = f"{name!r} is the same measurement as {also} in this warehouse. `tunnelef compare` counts it once."
+            warnings.warn(text, stacklevel=4)
+
+
 def run_planned(planned: list[Job | InputError], scheduler: str | None) -> list[Results | InputError]:
     """Only this process writes the DuckDB file, once, when all campaigns have ended."""
     jobs = [job for job in planned if isinstance(job, Job)]
@@ -73,4 +84,5 @@ def run_planned(planned: list[Job | InputError], scheduler: str | None) -> list[
         from ..assets.publishing import refresh_views
 
         refresh_views(jobs[0].warehouse)
+        _warn_of_twins([job for job in jobs if errors[job] is None])
     return [(errors[job] or _results(job)) if isinstance(job, Job) else job for job in planned]

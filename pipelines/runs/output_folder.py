@@ -19,6 +19,13 @@ from ...warehouse.owned_folder import OwnedFolder
 from ...warehouse.schemas import TABLES
 from ..api.results import Results
 
+RUN_FILES = [
+    *(f"{name}.csv" for name, spec in TABLES.items() if spec.csv),
+    "report.html",
+    "results.xlsx",
+    "parameters.toml",
+]
+
 
 def subject_of(
     campaign: Campaign, frames: dict[str, pl.DataFrame], parameters: Parameters | None, simulated: bool

@@ -25,38 +25,25 @@ def _shown(fans: pl.DataFrame) -> pl.DataFrame:
     return fans.with_columns(pl.when(can_be_built).then(column).alias(column) for column in COUNTS if column in fans)
 
 
-def plant_sentences(subject: Subject, t: Language, design_row: dict) -> list[str]:
+def plant_sentence(subject: Subject, t: Language, design_row: dict) -> str | None:
     """Why a design cannot be built, or else what SP 298's spare capacity asks of it."""
-    whose = {
-        "code": code_named(design_row["code"]).title,
-        "basis": t.term(design_row["basis"]),
-        "year": design_row["year"],
-    }
+    basis = t.term(design_row["basis"])
     if not is_buildable(design_row):
         reasons = t.listed(obstacles(t, subject.tables, design_row), strong=True)
-        return [
-            t("{code}, {basis} basis, {year}: this design cannot be built, as {reasons}.", reasons=reasons, **whose)
-        ]
+        return t("On the {basis} basis this design cannot be built, as {reasons}.", basis=basis, reasons=reasons)
     if design_row.get("spare_air_m3_s") is None or design_row["fans_running"] is None:
-        return []
+        return None
     if (count := fans_for_spare_air(subject.tables["fans"], design_row)) is None:
-        return [
-            t(
-                "{code}, {basis} basis, {year}: jet fans cannot give the 50% spare capacity of SP 298 clause 5.15.",
-                **whose,
-            )
-        ]
+        return t("On the {basis} basis jet fans cannot give the 50% spare capacity of SP 298 clause 5.15.", basis=basis)
     if count == design_row["fans_running"]:
-        return []
-    return [
-        t(
-            "{code}, {basis} basis, {year}: the 50% spare capacity of SP 298 clause 5.15 takes {count} running fans, "
-            "against {running} without it, as in its annex И.",
-            count=count,
-            running=design_row["fans_running"],
-            **whose,
-        )
-    ]
+        return None
+    return t(
+        "On the {basis} basis the 50% spare capacity of SP 298 clause 5.15 takes {count} running fans, against "
+        "{running} without it, as in its annex И.",
+        basis=basis,
+        count=count,
+        running=design_row["fans_running"],
+    )
 
 
 def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption: str) -> Figure:
@@ -147,7 +134,8 @@ def jet_fans(subject: Subject, t: Language) -> Section | None:
         )
     ]
     for row in subject.rows("fans", design_value=True):
-        blocks += [Text(sentence, "warning") for sentence in plant_sentences(subject, t, row)]
+        if sentence := plant_sentence(subject, t, row):
+            blocks.append(Text(f"{code_named(row['code']).title}, {row['year']}. {sentence}", "warning"))
     if last["fans_installed"].count() > 1:
         blocks.append(
             _by_basis(

@@ -11,7 +11,7 @@ from ..language import Language
 from ..obstacles import is_buildable
 from ..subject import Subject
 from .air import criterion_name
-from .fans import plant_sentences
+from .fans import plant_sentence
 from .fit import interval
 
 HEADLINE_POLLUTANTS = ("no2", "co", "pm25", "pm10", "extinction")
@@ -130,7 +130,7 @@ def _air(subject: Subject, t: Language) -> Iterator[str]:
         counted = [r for r in fans if is_buildable(r) and r["fans_installed"] is not None]
         if counts := [f"{t.number(r['fans_installed'])} ({t.term(r['basis'])})" for r in counted]:
             sentence += t.space + t("Jet fans with reserve: {counts}.", counts=t.listed(counts, strong=True))
-        yield t.space.join([sentence, *(more for r in fans for more in plant_sentences(subject, t, r))])
+        yield t.space.join([sentence, *filter(None, (plant_sentence(subject, t, r) for r in fans))])
 
 
 def _plant(subject: Subject, t: Language) -> Iterator[str]:

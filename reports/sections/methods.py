@@ -44,7 +44,7 @@ def _methods(subject: Subject, t: Language) -> list[str]:
         ),
         "shaft_rules": t(
             "Shafts follow annexes A to F of the Jiangsu draft. The natural wind's resistance is shared out "
-            "by length, and junction losses fade to zero with the shaft's flow."
+            "by length, and is also taken as printed. Junction losses fade to zero with the shaft's flow."
         ),
         "pooled_factors": t(
             "Sets are pooled by a random-effects mean (DerSimonian and Laird). If one has no interval, all "

@@ -111,9 +111,9 @@ def test_a_killed_run_leaves_the_last_good_state_and_the_next_completes(campaign
     out = tunnelef.run(campaign).out
     edit(campaign, "area_m2 = 100", "area_m2 = 200")
     edit(campaign.parent / "A.csv", "time,CO", "Time,CO")
-    for nth, target, expected in [(2, "objects", 2.4), (9, "draft", 2.4), (1, "manifest", 2.4), (2, ".csv", 2.4)]:
+    for nth, target in [(2, "objects"), (9, "draft"), (2, ".csv"), (1, "manifest")]:
         assert subprocess.run([sys.executable, "-c", KILLED_RUN, campaign, str(nth), target]).returncode not in (0, 1)
-        assert published_diesel(out) == pytest.approx(expected)
+        assert published_diesel(out) == pytest.approx(2.4)
         assert tunnelef.sql("select count(*) from readings where channel = 'co'", warehouse=out).item() == 720
     assert factor(tunnelef.run(campaign), "diesel")["ef_g_per_km"] == pytest.approx(4.8)
     assert not list(out.rglob("*.partial"))

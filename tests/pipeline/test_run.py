@@ -61,7 +61,7 @@ def test_air_on_a_runs_parameters_gives_the_runs_air(demo, tmp_path):
 
 def test_demo_leaves_a_users_campaign_alone(campaign):
     before = snapshot(campaign.parent)
-    with pytest.raises(tunnelef.InputError, match="would be overwritten"):
+    with pytest.raises(tunnelef.InputError, match="would be lost"):
         tunnelef.demo(out=campaign.parent)
     assert snapshot(campaign.parent) == before
 

@@ -70,8 +70,8 @@ def test_another_file_does_not_take_a_stored_name(root, holder_is_gone):
 def test_insisting_takes_the_name_and_the_twin_is_noticed_and_pooled_once(root):
     edit(root / "south/campaign.toml", '"south"', '"north"')
     edit(root / "south/campaign.toml", "area_m2 = 100", "area_m2 = 90")
-    results = tunnelef.run("south/campaign.toml", warehouse="w", out="twin", force=True)
-    assert "also under the name south" in notes_of(results)
+    with pytest.warns(UserWarning, match="'north' is the same measurement as 'south'"):
+        tunnelef.run("south/campaign.toml", warehouse="w", out="twin", force=True)
     compared = tunnelef.compare(warehouse="w")
     assert set(compared.tables["pooled_factors"]["sets"]) == {1} and "same measurement" in notes_of(compared)
     for name in ("north", "south"):
@@ -128,7 +128,7 @@ def test_a_query_still_exports_and_reads_other_files(root):
 
 
 def test_an_interval_and_other_types_that_polars_lacks(root):
-    query = "select max(time) - min(time) span, [interval 1 day] as spans, '12:00+08'::timetz noon from readings"
+    query = "select max(time) - min(time) span, [interval 1 day] as spans, '12:00:00+08'::timetz noon from readings"
     assert tunnelef.sql(query, warehouse="w").row(0) == (timedelta(minutes=359), "[1 day]", "12:00:00+08")
 
 
@@ -148,6 +148,8 @@ def table(root, name):
 
 DAMAGE = {
     "a part cut short": lambda root: part(root).write_bytes(b"PAR1 and no more"),
+    "a bit of a part": lambda root: flip(part(root)),
+    "a part's footer": lambda root: part(root).write_bytes(part(root).read_bytes()[:-300] + b"?" * 296 + b"PAR1"),
     "no index": lambda root: table(root, "readings").unlink(),
     "a bit of a table": lambda root: flip(table(root, "parameters")),
     "no objects": lambda root: shutil.rmtree(north(root).folder / "objects"),
@@ -161,6 +163,8 @@ def test_damage_is_told_and_blocks_no_other_campaign(root, damage):
     DAMAGE[damage](root)
     with pytest.warns(UserWarning, match="damaged.*north"):
         assert dict(tunnelef.sql(COUNTS, warehouse="w").rows())["south"] == 720
+    with warnings.catch_warnings(action="ignore"):
+        assert tunnelef.sql("from emission_factors where campaign = 'south'", warehouse="w").height
     assert tunnelef.campaigns(warehouse="w")["damaged"].is_not_null().to_list() == [True, False]
     assert tunnelef.compare(warehouse="w").tables["pooled_factors"].height
 
@@ -168,7 +172,7 @@ def test_damage_is_told_and_blocks_no_other_campaign(root, damage):
 @pytest.mark.parametrize("damage", ["a bit of a part", "no index", "half a manifest"])
 def test_the_next_run_mends_it_from_the_logs(root, damage):
     whole = snapshot(north(root).folder)
-    DAMAGE.get(damage, lambda root: flip(part(root)))(root)
+    DAMAGE[damage](root)
     (root / "w/views.duckdb").write_bytes(b"no database")
     assert_true_factors(tunnelef.run("north/campaign.toml", warehouse="w"))
     assert snapshot(north(root).folder) == whole

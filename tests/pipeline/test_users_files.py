@@ -110,12 +110,15 @@ def test_no_command_replaces_an_input_even_if_the_user_insists(design):
 
 
 def test_another_command_leaves_nothing_of_a_run_but_the_parameters_that_it_read(design):
-    out = tunnelef.run(design, out=design.parent).out
+    out = tunnelef.run(design, out=design.parent, warehouse=design.parent).out
+    assert all(map(is_our_output, out.glob("campaigns/**/*.parquet")))
     assert is_our_output(out / "traffic_flows.csv") and not is_our_output(out / "traffic.csv")
-    assert tunnelef.run(design, out=out).tables["sources"].height == 4  # Though the pattern is traffic*.csv.
+    assert (
+        tunnelef.run(design, out=out, warehouse=out).tables["sources"].height == 4
+    )  # Though the pattern is traffic*.csv.
     tunnelef.air(design, out=out, parameters=out / "parameters.toml")
     assert (out / "parameters.toml").exists() and not (out / "emission_factors.csv").exists()
-    assert tunnelef.run(design, out=out).tables["emission_factors"].height
+    assert tunnelef.run(design, out=out, warehouse=out).tables["emission_factors"].height
 
 
 def test_results_with_no_record_take_a_rerun_and_are_kept_in_a_copy(design):
