@@ -28,7 +28,7 @@ from .readings import Chunk, FileReader, UnknownInterval
 from .size_limits import MAX_SPAN_YEARS
 
 # Raise it whenever the same file and settings would be read differently, so that stored parts are made again.
-READER_VERSION = 2
+READER_VERSION = 3
 READING_THREADS = min(4, os.cpu_count() or 1)
 # Settings that change nothing about how a file is read.
 _NOT_FOR_READING = {"files", "trailing_mean_min", "sampled"}
@@ -51,6 +51,7 @@ def _index_rows(chunk: Chunk, block: Log | Traffic, put: Put) -> list[IndexRow]:
     in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
     means = minute_means(values, chunk.step_s, {}, in_order) if isinstance(block, Log) and values.height else None
     of_chunk = {
+        "file": chunk.file,
         "part": put(values, {"station": stations[0]} if len(stations) == 1 else {}),
         "aside_part": put(chunk.set_aside) if chunk.set_aside.height else None,
         "minutes_part": None if means is None else put(means),
@@ -112,7 +113,9 @@ class Indexer:
             rows += _index_rows(chunk, block, self.put)
             count += chunk.rows_read
             self.tell(f"reading {name}: {count:,} rows")
-        self._precedents[key] = reader.table.precedent
+        self._precedents[key] = reader.precedent
+        for row in rows:
+            row |= {f"lines_{kind}": count for kind, count in asdict(reader.lines[row["file"]]).items()}
         if rows:
             rows[0]["notes"] = json.dumps([asdict(n) for n in dict.fromkeys(reader.notes)])
         return [source | row for row in rows]
@@ -153,5 +156,10 @@ class Indexer:
         if unread := sorted(set(blocks) - set(index["block"])):
             where = f"{self.campaign_file}, {unread[0]}.files"
             raise InputError(where, "none of these files holds a reading", "Check that the export finished")
+        for key, block in blocks.items():
+            absent = set(block.channels) - set(index.filter(block=key)["channel"]) if isinstance(block, Log) else ()
+            for name in sorted(absent):
+                remedy = "Check its `column` and `where`; `tunnelef inspect` lists a file's tags"
+                raise InputError(f"{self.campaign_file}, {key}.channels.{name}", "no file has a row for it", remedy)
         check_span(index, MAX_SPAN_YEARS)
         return Noted(index, _reader_notes(index, [source["file"] for source in wanted if not rows[source["key"]]]))

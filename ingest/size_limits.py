@@ -7,9 +7,12 @@ MAX_COLUMNS = 2000
 # The rows of one block times its widest row. A full table has at most one cell a byte.
 MAX_BLOCK_CELLS = 24_000_000
 MAX_HEADER_CHANGES = 2000
-# A gzip file may grow to the file limit, but past the allowance only by this ratio. Logs reach about 30.
+# A gzip or zip file may grow to the file limit, but past the allowance only by this ratio. Logs reach about 30.
 MAX_GZIP_RATIO = 250
 GZIP_ALLOWANCE_BYTES = 32 * MIB
+MAX_ZIP_MEMBERS = 10_000
+# An HTML or XML table is read whole, and slowly.
+MAX_MARKUP_BYTES = 64 * MIB
 # A workbook is read whole.
 MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_WORKBOOK_CELLS = 100_000_000

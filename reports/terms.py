@@ -126,6 +126,8 @@ TERMS = {
     "no_time": "no time",
     "ambiguous_time": "ambiguous time",
     "no_label": "no label",
+    "dead_counter": "dead counter",
+    "no_earlier_total": "no earlier total",
     "outside_period": "outside the period",
     "ignored": "ignored",
     "duplicate": "duplicate",

@@ -45,7 +45,7 @@ def _readings(store: Store, tables: dict) -> list[str]:
         f"""SELECT {common}, p."{channel}" AS value, coalesce(r.status, 'used') AS status
         FROM {_parquet(store, sorted(set(of_channel["part"])))} p
         JOIN {parts} i ON i.part = {stem} AND i.channel = '{channel}' AND i.block = {_literal(str(block))}
-        LEFT JOIN {repeats} r USING (part, file, block, channel, "row")
+        LEFT JOIN {repeats} r USING (part, file, block, channel, "row", "time")
         WHERE p."{channel}" IS NOT NULL"""
         for (block, channel), of_channel in index.group_by("block", "channel", maintain_order=True)
     ]

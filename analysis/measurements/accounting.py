@@ -24,7 +24,10 @@ REASONS = (
     "ignored",
     "duplicate",
     "conflict",
+    "dead_counter",
+    "no_earlier_total",
 )
+LINES = ("lines_total", "lines_table", "lines_heading", "lines_blank", "lines_unwanted")
 # The reasons that a user would not expect, and so is told about.
 _REPORTED = {
     "below_detection": (
@@ -46,6 +49,11 @@ _REPORTED = {
         "{place}. They are set aside."
     ),
     "no_label": "{count} readings have no station, class or direction, the first at {place}. They are set aside.",
+    "dead_counter": (
+        "{count} counts are zero in spells when the traffic around them was heavy, the first at {place}. They are "
+        "set aside as a dead counter's. If the road was empty, `detect_missing = false` keeps them."
+    ),
+    "no_earlier_total": "{count} running totals have none just before them, the first at {place}. They are set aside.",
 }
 _KEY = ["file", "sha256", "channel", "column"]
 
@@ -64,7 +72,7 @@ def quality_table(index: pl.DataFrame, set_aside: pl.DataFrame, repeats: pl.Data
     counted = reasons.group_by(_KEY).agg(pl.col("count").filter(pl.col("status") == r).sum().alias(r) for r in REASONS)
     frame = (
         index.group_by(_KEY, maintain_order=True)
-        .agg(pl.col("rows_read", "rows_kept").sum(), pl.col("step_s").first().alias("interval_s"))
+        .agg(pl.col("rows_read", "rows_kept").sum(), pl.col("step_s").first().alias("interval_s"), pl.first(*LINES))
         .join(counted, on=_KEY, how="left", maintain_order="left")
         .with_columns(pl.col(REASONS).fill_null(0))
         .with_columns(

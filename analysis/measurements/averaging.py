@@ -68,11 +68,46 @@ def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> 
     )
 
 
+def _held_means(values: pl.DataFrame, name: str, floor: float) -> pl.DataFrame:
+    """`minute_means` for values that each last `held_s`: a minute's mean weights them by their time in it."""
+    start, end = pl.col("time"), pl.col("time") + pl.duration(microseconds=(pl.col("held_s") * 1e6).cast(pl.Int64))
+    minutes = pl.datetime_ranges(start.dt.truncate("1m"), end, "1m", closed="left")
+    pieces = values.drop_nulls(name).with_columns(end=end, minute=minutes).explode("minute").drop_nulls("minute")
+    within = pl.min_horizontal("end", pl.col("minute") + MINUTE) - pl.max_horizontal("time", "minute")
+    on_floor = pl.col(name) <= floor * (1 + 1e-9)
+    pieces = pieces.with_columns(
+        time="minute",
+        covered_s=within.dt.total_microseconds() / 1e6,
+        value=name,
+        floor_share=on_floor.cast(pl.Float64),
+        floor_part=pl.col(name) * on_floor,
+    )
+    means = (
+        pieces.filter(pl.col("covered_s") > 0)
+        .group_by("station", "time", maintain_order=True)
+        .agg(
+            pl.sum("covered_s"), *(_weighted(column, "covered_s") for column in ("value", "floor_share", "floor_part"))
+        )
+    )
+    return means.select(
+        "station",
+        channel=pl.lit(name),
+        time="time",
+        span_s=60.0,
+        covered_s="covered_s",
+        value="value",
+        floor_share="floor_share",
+        floor_part="floor_part",
+    )
+
+
 def minute_means(
     values: pl.DataFrame, step_s: float, floors: Mapping[str, float], in_order: bool = False
 ) -> pl.DataFrame:
     """One part's channels as a row for each station, channel and minute. A slower log keeps its own span."""
-    channels = [c for c in values.columns if c not in ("row", "time", "station")]
+    channels = [c for c in values.columns if c not in ("row", "time", "station", "held_s")]
+    if "held_s" in values.columns:
+        return pl.concat(_held_means(values, name, floors.get(name, -math.inf)) for name in channels)
     if in_order and not floors:
         return _ordered_means(values, channels, step_s)
 

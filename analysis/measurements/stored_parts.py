@@ -23,13 +23,13 @@ class PartStore(Protocol):
 
 
 def _without_repeats(store: PartStore, part: str, repeats: pl.DataFrame) -> pl.DataFrame:
+    """A line with a column for each hour has many readings, so a repeat is known by its line and its time."""
     values = store.get(part)
-    return values.with_columns(
-        pl.when(~pl.col("row").is_in(of_channel["row"].cast(pl.UInt32).implode()))
-        .then(str(channel))
-        .alias(str(channel))
-        for (channel,), of_channel in repeats.group_by("channel")
-    )
+    for (channel,), of_channel in repeats.group_by("channel"):
+        marks = of_channel.select(pl.col("row").cast(pl.UInt32), "time", repeated=True).unique()
+        values = values.join(marks, on=["row", "time"], how="left", maintain_order="left")
+        values = values.with_columns(pl.when(pl.col("repeated").is_null()).then(str(channel))).drop("repeated")
+    return values
 
 
 def set_aside_counts(store: PartStore, index: pl.DataFrame) -> pl.DataFrame:
@@ -91,8 +91,8 @@ def traffic_rows(store: PartStore, index: pl.DataFrame, repeats: pl.DataFrame) -
         else rows.with_columns(source="at")
     )
     if (repeated := repeats.filter(channel="count").join(files, on=_PART)).height:
-        marks = repeated.select("source", pl.col("row").cast(pl.UInt32), repeated=True).unique()
-        rows = rows.join(marks, on=["source", "row"], how="left", maintain_order="left")
+        marks = repeated.select("source", pl.col("row").cast(pl.UInt32), "time", repeated=True).unique()
+        rows = rows.join(marks, on=["source", "row", "time"], how="left", maintain_order="left")
         rows = rows.with_columns(pl.when(pl.col("repeated").is_null()).then("count")).drop("repeated")
     labels = files.select(pl.col("file", "unit").cast(pl.Categorical), "step_s")[rows["source"]]
     rows = rows.drop("at", "source").hstack(labels)

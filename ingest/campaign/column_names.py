@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # Cyrillic letters that look like Latin ones: Russian headings often spell CO with them.
 _LOOKALIKES = str.maketrans("асеорхкмнтв", "aceopxkmhtb")
@@ -39,15 +40,19 @@ _CHANNELS = _patterns(
 )
 _ROLES = _patterns(
     {
-        "year": "^(year|yyyy|yr|年|年份|год)$",
-        "month": "^(month|mon|mo|月|月份|месяц)$",
-        "day": "^(day|dd|日|день|число)$",
-        "hour": "^(hour|hh|hr|时|時|小时|小時|час|часы)$",
+        "year": "^(year|yyyy|yy|yr|jahr|年|年份|год)$",
+        "month": "^(month|mon|mo|monat|月|月份|месяц)$",
+        "day": "^(day|dd|dy|day.of.month|日|день|число)$",
+        "day_of_year": "^(doy|jday|yday|jd|julian.?(day)?|day.?of.?year|年积日|день года)$",
+        "hour": "^((start|end|local|utc).?)?(hour|hh|hr|stunde|heure|hora)"
+        "(.?(start(ing)?|beginning|end(ing)?|of.?day|utc))?$|^(时|時|小时|小時|时次|整点|час|часы)$",
         "minute": "^(minute|min|mi|分|分钟|分鐘|мин|минута|минуты)$",
         "second": "^(second|sec|ss|秒|сек|секунда|секунды)$",
         "elapsed": "elapsed|经过|經過|历时|прошедш|от начала",
-        "time": "time|date|stamp|epoch|unix|zeit|datum|^ts$|[时時][间間刻段]|日期|время|дата",
-        "status": "status|flag|alarm|error|quality|^qc|[状狀][态態]|[标標][识志記]|статус|состояние|флаг",
+        "time": "time|date|stamp|epoch|unix|zeit|datum|^ts$|^hh:?mm|^(yy)?yy.?mm.?dd|[时時][间間刻段]|日期|время|дата",
+        "status": "status|flag|alarm|error|quality|valid|fault|^q[ac]|[状狀][态態]|[标標][识志記记]"
+        "|有效|[质質]量[码碼]|审核|статус|состояние|флаг|достоверн|качество|годност",
+        "unit": r"(^|[ _.])(units?|uom|einheit)($|[ _.#])|unit.?of.?meas|[单單]位|ед(\.|иниц[аы]) ?изм|^единиц[аы]$",
         "station": "station|site|location|站|[测測][点點]|点位|станци|пост|точка",
         "direction": "direction|^dir$|方向|направлени",
         "lane": "lane|[车車]道|полоса",
@@ -60,12 +65,12 @@ _ROLES = _patterns(
 _BODIES = _patterns(
     {
         "container": "container|集装箱|貨櫃|контейнер",
-        "trailer": "trailer|artic|拖挂|挂车|聯結|特大|автопоезд|прицеп",
-        "bus": "bus|coach|大型?客|公交|巴士|автобус",
-        "light_truck": "light[ _]?(truck|goods)|van|lcv|lgv|[小轻]型?[货貨]|л[её]гки[ех] груз",
+        "trailer": "trailer|(?<!p)artic|拖挂|挂车|聯結|特大|автопоезд|прицеп",
+        "bus": _word("bus(s?es)?|coach(es)?") + "|大型?客|公交|巴士|автобус",
+        "light_truck": _word("vans?") + "|light[ _]?(truck|goods|commercial)|lcv|lgv|[小轻]型?[货貨]|л[её]гки[ех] груз",
         "medium_truck": "medium|中型?[货貨]|средни",
-        "heavy_truck": "truck|lorr|hgv|hdv|heavy|tanker|[货貨][车車]|[大重]型?[货貨车]|卡车|грузов",
-        "car": "car|light|ldv|小型?[客车]|轿车|轻型客|легков",
+        "heavy_truck": "truck|lorr|lkw|hgv|hdv|heavy|tanker|[货貨][车車]|[大重]型?[货貨车]|卡车|грузов",
+        "car": _word("cars?|pkw") + "|light|ldv|小型?[客车]|轿车|轻型客|легков",
     }
 )
 _FUELS = _patterns(
@@ -82,15 +87,32 @@ def _first(table: dict[str, re.Pattern[str]], name: str) -> str | None:
     return next((key for key, pattern in table.items() if pattern.search(text)), None)
 
 
+@lru_cache(maxsize=20_000)
 def channel_of(name: str) -> str | None:
     """The channel that a heading usually means.
 
-    >>> [channel_of(n) for n in ("一氧化碳", "Диоксид азота", "СО", "PM2.5", "RECORD")]
-    ['co', 'no2', 'co', 'pm25', None]
+    >>> [channel_of(n) for n in ("一氧化碳", "Диоксид азота", "СО", "PM2.5", "RECORD", "CO2concentration_ppm")]
+    ['co', 'no2', 'co', 'pm25', None, 'co2']
     """
-    return _first(_CHANNELS, name)
+    return _first(_CHANNELS, name) or _first(_CHANNELS, words_of(name))
 
 
+def words_of(name: str) -> str:
+    """A name with spaces between the words that it runs together.
+
+    >>> words_of("AmbientTemp_Avg"), words_of("NO2ppb"), words_of("UTCDateTime"), words_of("NOxConc")
+    ('Ambient Temp Avg', 'NO2 ppb', 'UTC Date Time', 'NOx Conc')
+    """
+    name = re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|_", " ", name)
+    return re.sub(r"(?<=[A-Zx\d])(?=conc|pp[mb]|[mu]g\b|dry|avg|mean|val)", " ", name)
+
+
+def says(pattern: str, name: str) -> bool:
+    """Whether a heading has a word of the pattern, which is written in lower case."""
+    return bool(re.search(pattern.translate(_LOOKALIKES), folded(words_of(name))))
+
+
+@lru_cache(maxsize=20_000)
 def role_of(name: str) -> str | None:
     """What a column that is not a channel is for: a part of the time, a status, a station and so on."""
     return _first(_ROLES, name)
@@ -98,4 +120,4 @@ def role_of(name: str) -> str | None:
 
 def body_and_fuel(name: str) -> tuple[str | None, str | None]:
     """What a vehicle class's name says about its body and fuel."""
-    return _first(_BODIES, name), _first(_FUELS, name)
+    return _first(_BODIES, words_of(name)), _first(_FUELS, name)

@@ -1,26 +1,28 @@
 """A commented campaign file, drafted from the files in a folder."""
 
-import glob
-import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from ...analysis.errors import InputError, require_plain_path
-from ..inspection import ColumnSummary, Inspection, inspect_file
+from ..found_settings import as_toml
+from ..inspection import Inspection
 from ..units import CONVERSIONS
-from .column_names import body_and_fuel, channel_of, role_of
-from .file_settings import Layout
+from .channel_guesses import candidates, is_plainly_named
+from .class_guesses import are_toll_codes, guessed_type, is_count, is_sum, sums_among
+from .column_names import channel_of, role_of, says
+from .file_settings import Log, Traffic
+from .file_survey import Group, survey
 from .patterns import IsOutput
 from .toml_files import FILL_IN
 
-SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".log", ".prn", ".asc", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz"}
-_DATE_IN_NAME = re.compile(
-    r"(?:19|20)\d\d[-_.年]?\d\d(?:[-_.月]?\d\d日?)?(?:[-_T ]?\d{2,6})?"
-    r"|\d\d[-_.]\d\d[-_.]\d{2,4}|(?<=day)\d+|(?<=part)\d+"
-)
+_UNKNOWN = {
+    "date_order": "dmy, mdy or ymd: the file does not settle it",
+    "year": "the dates have none",
+    "date": "such as 2023-06-18: the file has only times of day",
+    "started": "such as 2023-06-18 08:00:00: the file has only elapsed time",
+}
 _HEAD = """\
 # Drafted by `tunnelef init`. Replace every "{fill}", check each guess, then run: tunnelef run campaign.toml
 # A line that starts with # is optional: remove the # and give a value to get the results named beside it.
@@ -43,200 +45,189 @@ _TAIL = """
 """
 
 
-@dataclass(frozen=True)
-class _Group:
-    """Files that differ only by a date in their names, and have the same columns."""
-
-    pattern: str
-    names: list[str]
-    inspection: Inspection
-    needs_order: bool
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
 def _comment(text: str) -> str:
     return "# " + "".join(c if c.isprintable() else " " for c in text)
 
 
-def _data_files(folder: Path) -> list[str]:
-    """Everything that could be a log, leaving out hidden folders and our own results."""
-
-    def is_ours(path: Path) -> bool:
-        parents = [folder / parent for parent in path.relative_to(folder).parents][:-1]
-        return any(
-            p.name.startswith(".") or (p / "format.json").exists() or (p / "report.html").exists() for p in parents
-        )
-
-    paths = [p for p in folder.rglob("*") if p.suffix.lower() in SUFFIXES and p.is_file() and p.name[0] not in ".~"]
-    return sorted(p.relative_to(folder).as_posix() for p in paths if not is_ours(p))
-
-
-def _inspected(path: Path) -> tuple[Inspection, bool]:
-    """The file's start, and whether the user must state its date order."""
-    try:
-        return inspect_file(path, Layout(), first_piece=True), False
-    except InputError as error:
-        if "date_order" not in error.remedy or "State" not in error.remedy:
-            raise
-    return inspect_file(path, Layout(date_order="dmy"), first_piece=True), True
-
-
-def _groups(folder: Path, skipped: list[str], is_output: IsOutput) -> list[_Group]:
-    alike: dict[tuple, list[tuple[str, Inspection, bool]]] = defaultdict(list)
-    for name in (name for name in _data_files(folder) if not is_output(folder / name)):
-        try:
-            require_plain_path(Path(name))
-            inspection, needs_order = _inspected(folder / name)
-        except InputError as error:
-            shown = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
-            skipped.append(f"{shown}: {error.cause}. {error.remedy}.")
-        else:
-            pattern = "*".join(glob.escape(part) for part in _DATE_IN_NAME.split(name))
-            alike[pattern, tuple(inspection.columns)].append((name, inspection, needs_order))
-    return [_Group(key[0], [m[0] for m in ms], ms[0][1], any(m[2] for m in ms)) for key, ms in alike.items()]
-
-
-def _opening(table: str, group: _Group, folder: Path) -> Iterator[str]:
+def _opening(table: str, group: Group, folder: Path) -> Iterator[str]:
     matched = sorted(p.relative_to(folder).as_posix() for p in folder.glob(group.pattern))
-    files = _quoted(group.pattern) if matched == group.names else f"[{', '.join(map(_quoted, group.names))}]"
-    layout = group.inspection.layout
-    yield f"\n[[{table}]]\nfiles = {files}"
-    yield _comment(
-        f"{len(group.names)} file(s); time from {', '.join(layout['time_column'])}, every "
-        f"{layout['interval_s'] or 0:g} s"
-    )
-    if group.needs_order:
-        yield f'date_order = "{FILL_IN}"  # dmy, mdy or ymd: the file does not settle it'
-    yield '# stamp = "end"  # if a stamp marks the end of its interval, not the start'
+    inspection, keys = group.inspection, (Log if table == "logs" else Traffic).model_fields
+    yield f"\n[[{table}]]\nfiles = {as_toml(group.pattern if matched == group.names else group.names)}"
+    yield from (f"{key} = {as_toml(name)}" for key, name in group.chosen.items())
+    time_columns, step_s = ", ".join(inspection.layout["time_column"]), inspection.layout["interval_s"] or 0
+    yield _comment(f"{len(group.names)} file(s); time from {time_columns}, every {step_s:g} s")
+    yield from (f'{key} = "{FILL_IN}"  # {_UNKNOWN[key]}' for key in group.unknown)
+    for note in dict.fromkeys(inspection.notes):
+        if note.level == "warning":
+            yield _comment(f"Check: {note.text}")
+    guessed = {key: value for key, value in inspection.guessed.items() if key in keys and key not in group.unknown}
+    yield from (f"{key} = {as_toml(value)}  # a guess" for key, value in guessed.items())
+    if "stamp" not in guessed:
+        yield '# stamp = "end"  # if a stamp marks the end of its interval, not the start'
 
 
-def _with_role(inspection: Inspection, role: str) -> str | None:
-    return next((name for name in inspection.columns if role_of(name) == role and not channel_of(name)), None)
+def _with_role(inspection: Inspection, role: str) -> list[str]:
+    tag = inspection.tags and inspection.tags.tag.name
+    plain = (name for name, column in inspection.columns.items() if not column.is_tag and name != tag)
+    return [name for name in plain if role_of(name) == role and not channel_of(name)]
 
 
-def _log_lines(group: _Group, channels: dict[str, str], stations: dict[str, None]) -> Iterator[str]:
+def _channel_line(channel: str, names: list[str], inspection: Inspection) -> str:
+    column, remarks = inspection.columns[names[0]], []
+    unit = column.unit if column.unit in CONVERSIONS[channel] else FILL_IN
+    if len(names) > 1:
+        remarks.append(f"the column is one of {', '.join(names)}; for two stations, copy this table")
+    elif not is_plainly_named(channel, names[0]):
+        remarks.append("the column is a guess")
+    if unit == FILL_IN:
+        remarks.append(f"the unit is one of {', '.join(CONVERSIONS[channel])}")
+    line = f"channels.{channel} = {{ column = {as_toml(FILL_IN if names[1:] else names[0])}, unit = {as_toml(unit)} }}"
+    # A wrong temperature or pressure would change every concentration, and neither is needed.
+    if channel in ("temperature", "pressure") and (names[1:] or not is_plainly_named(channel, names[0])):
+        return _comment(f"{line}  # if it is the tunnel air's: {', '.join(names)}")
+    return f"{line}  {_comment('; '.join(remarks))}" if remarks else line
+
+
+def _log_lines(group: Group, channels: dict[str, list[str]], stations: dict[str, None]) -> Iterator[str]:
     inspection = group.inspection
-    if (column := _with_role(inspection, "station")) and inspection.columns[column].labels:
-        stations |= dict.fromkeys(label for label in inspection.columns[column].labels or {} if label)
-        yield f"station_column = {_quoted(column)}"
+    named = [name for name in _with_role(inspection, "station") if inspection.columns[name].labels]
+    if named:
+        stations |= dict.fromkeys(label for label in inspection.columns[named[0]].labels or {} if label)
+        yield f"station_column = {as_toml(named[0])}"
     else:
-        path = Path(group.pattern.removesuffix(".gz"))
+        path = Path(next(reversed(group.chosen.values()), group.pattern).removesuffix(".gz"))
         station = re.sub(r"[\[\]*]", "", path.stem).strip("_-. ") or path.parent.name or "A"
         stations |= {} if set(channels) <= {"air_speed", "temperature", "pressure"} else {station: None}
-        yield f"station = {_quoted(station)}  # from the file's name; files of one station take the same name"
-    for channel, name in channels.items():
-        unit = inspection.columns[name].unit
-        hint = "" if unit in CONVERSIONS[channel] else f"  # one of {', '.join(CONVERSIONS[channel])}"
-        yield f'channels.{channel} = {{ column = {_quoted(name)}, unit = "{FILL_IN if hint else unit}" }}{hint}'
-    if status := _with_role(inspection, "status"):
-        yield _comment(f"status_column = {_quoted(status)}")
+        yield f"station = {as_toml(station)}  # from the file's name; files of one station take the same name"
+    yield from (_channel_line(channel, names, inspection) for channel, names in channels.items())
+    statuses = _with_role(inspection, "status")[:1]
+    for status in statuses:
+        yield _comment(f"status_column = {as_toml(status)}")
         yield _comment(
             f"status_ok = []  # the good ones among: {', '.join(list(inspection.columns[status].labels or [])[:8])}"
         )
-    if unused := [name for name in inspection.columns if name not in (*channels.values(), column, status)]:
-        yield _comment(f"Not used: {', '.join(unused[:20])}")
+    used = {*named[:1], *statuses, *(name for names in channels.values() for name in names)}
+    if unused := [name for name in inspection.columns if name not in used]:
+        yield _comment(f"Not used: {', '.join(unused[:40])}")
 
 
-def _count_lines(labels: list[str]) -> Iterator[str]:
+def _count_lines(labels: list[str], not_counted: dict[str, str], toll_codes: bool = False) -> Iterator[str]:
     by_type: dict[str, list[str]] = defaultdict(list)
-    guessed: set[str] = set()
-    for i, label in enumerate(labels, 1):
-        body, fuel = body_and_fuel(label)
-        if not body and not fuel:
-            by_type[_quoted(f"{FILL_IN} {i}")].append(label)
-            continue
-        usual_body = "heavy_truck" if fuel == "diesel" else "car"
-        usual_fuel = "gasoline" if body == "car" else "diesel"
-        key = f"{body or usual_body}_{fuel or usual_fuel}"
+    remarks: dict[str, str] = {}
+    for i, label in enumerate((label for label in labels if label not in not_counted), 1):
+        vehicle_type, remark = guessed_type(label, toll_codes)
+        key = vehicle_type or as_toml(f"{FILL_IN} {i}")
         by_type[key].append(label)
-        guessed |= set() if body and fuel else {key}
+        remarks[key] = remarks.get(key) or remark
     yield "# A type is <body>_<fuel>: car, light_truck, medium_truck, heavy_truck, bus, trailer or container,"
     yield "# with gasoline, diesel or electric. List what is not traffic under `ignore = [...]` instead."
     for key, columns in by_type.items():
-        yield f"counts.{key} = [{', '.join(map(_quoted, columns))}]" + (
-            "  # body or fuel is a guess" if key in guessed else ""
-        )
+        line = f"counts.{key} = [{', '.join(map(as_toml, columns))}]"
+        yield f"{line}  # {remarks[key]}" if remarks[key] else line
+    if not_counted:
+        yield from (_comment(f"{label} is {why}.") for label, why in not_counted.items())
+        yield f"ignore = [{', '.join(map(as_toml, not_counted))}]"
 
 
-def _traffic_lines(inspection: Inspection, labels: list[str], class_column: str | None) -> Iterator[str]:
+def _one_of(key: str, names: list[str]) -> str:
+    if len(names) == 1:
+        return f"{key} = {as_toml(names[0])}"
+    return f'{key} = "{FILL_IN}"  ' + _comment(f"one of {', '.join(names)}")
+
+
+def _traffic_lines(inspection: Inspection, counts: list[str], class_column: str | None) -> Iterator[str]:
     if class_column:
-        yield f"class_column = {_quoted(class_column)}"
-        count = _with_role(inspection, "count")
-        yield (f"count_column = {_quoted(count)}" if count else "# No count column was found: each row is one vehicle.")
-    if speed := _with_role(inspection, "speed"):
-        unit = inspection.columns[speed].unit
-        yield f"speed_column = {_quoted(speed)}"
+        yield f"class_column = {as_toml(class_column)}"
+        named = [
+            name
+            for name in counts
+            if role_of(name) in ("count", "total") or (inspection.tags and name == inspection.tags.value.name)
+        ]
+        yield _one_of("count_column", named) if named else "# No count column was found: each row is one vehicle."
+    if speeds := [name for name in _with_role(inspection, "speed") if not says(r"limit|max|min|85|限速", name)]:
+        unit = inspection.columns[speeds[0]].unit
+        yield _one_of("speed_column", speeds)
         yield f'speed_unit = "{unit if unit in CONVERSIONS["speed"] else FILL_IN}"  # km/h, mph or m/s'
     else:
         yield "# speed_kmh =  # the traffic's mean speed; needed to follow the air and for design parameters"
-    if direction := _with_role(inspection, "direction"):
+    for direction in _with_role(inspection, "direction")[:1]:
         seen = ", ".join(inspection.columns[direction].labels or [])
-        yield f'direction_column = {_quoted(direction)}\nforward = ["{FILL_IN}"]  ' + _comment(
-            f"from the entrance to the exit; the file has: {seen}"
-        )
+        yield f"direction_column = {as_toml(direction)}"
+        yield f'forward = ["{FILL_IN}"]  ' + _comment(f"from the entrance to the exit; the file has: {seen}")
         yield "reverse = []  # the other way; another bore's traffic goes under `ignore`"
-    if lane := _with_role(inspection, "lane"):
-        yield f"lane_column = {_quoted(lane)}"
-    yield from _count_lines(labels)
+    lanes = [
+        name
+        for name in _with_role(inspection, "lane")
+        if len(inspection.columns[name].labels or range(99)) <= 12 and not guessed_type(name)[0]
+    ]
+    yield from (f"lane_column = {as_toml(lane)}" for lane in lanes[:1])
+    if class_column:
+        labels = [label for label in inspection.columns[class_column].labels or {} if label]
+        totals = {label: "a total, by its name" for label in labels if is_sum(label)}
+        yield from _count_lines(labels, totals, are_toll_codes(class_column, labels))
+        return
+    counts = [name for name in counts if name not in lanes[:1]]
+    sums = sums_among({name: inspection.columns[name] for name in counts})
+    # A total that stands alone, or beside no part of it, is all that was counted.
+    sums = {name: why for name, why in sums.items() if len(sums) < len(counts)}
+    others = [
+        n
+        for n, c in inspection.columns.items()
+        if c.valid and n not in counts and guessed_type(n)[0] and n not in speeds
+    ]
+    yield from _count_lines(counts, sums | dict.fromkeys(others, "no count of vehicles"))
 
 
-def _is_count(name: str, column: ColumnSummary) -> bool:
-    return (
-        bool(column.valid)
-        and role_of(name) in (None, "count", "class")
-        and not name.startswith("column ")
-        and not channel_of(name)
+def _tables(group: Group, folder: Path, stations: dict[str, None]) -> list[str]:
+    """The group as a log, as traffic, as both, or as neither."""
+    inspection, lines = group.inspection, []
+    channels = candidates(inspection.columns)
+    counts = [name for name, column in inspection.columns.items() if is_count(name, column)]
+    vehicles = [name for name in counts if guessed_type(name)[0]]
+    if channels:
+        lines += [*_opening("logs", group, folder), *_log_lines(group, channels, stations)]
+    of_classes = [
+        name
+        for name in [*_with_role(inspection, "class"), *([inspection.tags.tag.name] if inspection.tags else [])]
+        if inspection.columns[name].labels
+    ]
+    labelled = [
+        name for name in of_classes if any(guessed_type(label)[0] for label in inspection.columns[name].labels or ())
+    ]
+    is_tagged = any(inspection.columns[name].is_tag for name in vehicles)
+    class_column = (
+        next(iter(labelled or _with_role(inspection, "class")), None)
+        if is_tagged or not (vehicles or channels)
+        else None
     )
+    says_traffic = any(
+        says(r"veh|traffic|count|kfz|^(flow|volume)\b|[车車]|交通量|авто|интенсивность", name) for name in counts
+    )
+    if class_column or vehicles or (says_traffic and not channels):
+        if class_column or not inspection.tags:
+            counts = [name for name in counts if not inspection.columns[name].is_tag]
+        lines += [*_opening("traffic", group, folder), *_traffic_lines(inspection, counts, class_column)]
+    return lines
 
 
-def draft_campaign(folder: Path, is_output: IsOutput) -> str:
+def draft_campaign(folder: Path, is_output: IsOutput) -> tuple[str, list[str]]:
+    """The file's text, and a line for each file that was passed over."""
     require_plain_path(folder.resolve())
     if not folder.is_dir():
         raise InputError(str(folder), "is not a folder", "Name the folder that holds the logs")
-    lines, skipped, stations = [], [], {}
-    for group in _groups(folder, skipped, is_output):
-        inspection, channels = group.inspection, {}
-        # Of two columns for one channel, the one that states its unit is the safer guess.
-        for name, column in sorted(inspection.columns.items(), key=lambda item: item[1].unit is None):
-            if (
-                column.valid
-                and (channel := channel_of(name))
-                and name != "No"
-                and (column.unit is None or column.unit in CONVERSIONS[channel])
-            ):
-                channels.setdefault(channel, name)
-        counts = [name for name, column in inspection.columns.items() if _is_count(name, column)]
-        is_wide = any(any(body_and_fuel(name)) or role_of(name) == "count" for name in counts)
-        by_class = None if sum(any(body_and_fuel(n)) for n in counts) or channels else _with_role(inspection, "class")
-        if channels:
-            lines += [*_opening("logs", group, folder), *_log_lines(group, channels, stations)]
-        if by_class or (is_wide and (not channels or any(any(body_and_fuel(n)) for n in counts))):
-            labels = [label for label in inspection.columns[by_class].labels or {} if label] if by_class else counts
-            lines += [*_opening("traffic", group, folder), *_traffic_lines(inspection, labels, by_class)]
-        elif not channels:
-            skipped += [
-                f"{name}: no known channel among {', '.join(list(inspection.columns)[:12])}" for name in group.names
-            ]
+    lines, stations = [], {}
+    groups, passed_over = survey(folder, is_output)
+    for group in groups:
+        tables, columns = _tables(group, folder, stations), ", ".join(list(group.inspection.columns)[:12])
+        lines += tables
+        if not tables:
+            names = ("/".join([name, *group.chosen.values()]) for name in group.names)
+            passed_over += [f"{name}: no known channel among {columns}" for name in names]
     if not lines:
-        raise InputError(
-            str(folder),
-            "; ".join(["holds no log that can be read", *skipped[:3]]).rstrip("."),
-            "Try `tunnelef inspect` on one file",
-        )
-    places = [
-        "\n[stations]  # metres from the entrance; two are needed for emission factors",
-        *(_comment(f"{_quoted(s)} =") for s in stations),
-    ]
-    left = ["\n# Files left out:", *map(_comment, skipped)] if skipped else []
-    return "\n".join(
-        [
-            _HEAD.format(fill=FILL_IN, name=_quoted(folder.resolve().name or "campaign")).rstrip(),
-            *places,
-            *lines,
-            *left,
-            _TAIL,
-        ]
-    )
+        cause = "; ".join(["holds no log that can be read", *passed_over]).rstrip(".")
+        raise InputError(str(folder), cause, "Try `tunnelef inspect` on one file")
+    head = _HEAD.format(fill=FILL_IN, name=as_toml(folder.resolve().name or "campaign")).rstrip()
+    places = ["\n[stations]  # metres from the entrance; two are needed for emission factors"]
+    places += [_comment(f"{as_toml(station)} =") for station in stations]
+    left = ["\n# Files left out:", *map(_comment, passed_over)] if passed_over else []
+    return "\n".join([head, *places, *lines, *left, _TAIL]), passed_over

@@ -2,10 +2,19 @@
 
 import codecs
 import re
+from datetime import date
 from importlib.resources import files
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from ...analysis.errors import suggestion
 from ...analysis.gases import CHANNELS
@@ -14,6 +23,8 @@ from ...analysis.settings_model import Model, SettingError, WrittenPath, require
 from ...analysis.tunnel import Pressure, Speed, Temperature
 from ...analysis.vehicles import VehicleType
 from ..units import CONVERSIONS, known_unit
+
+DEFAULT_MAX_GAP_MIN = 60.0
 
 
 def _listed(value: Any) -> Any:
@@ -43,9 +54,38 @@ def _encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _numbers_listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _time_format(text: str) -> str:
+    codes = re.findall(r"%(.?)", text)
+    if unknown := [code for code in codes if not code or code not in "YymdbBjHIpMSfzaA%"]:
+        raise SettingError(
+            f"%{unknown[0]} is not a code of a time format", "Use %Y %y %m %b %d %j %H %I %p %M %S %f %z"
+        )
+    if not codes or len(set(codes) - {"%"}) < len([code for code in codes if code != "%"]):
+        raise SettingError(f"{text!r} has no code, or one twice", 'Write it as in "%d.%m.%Y %H:%M"')
+    if "I" in codes and "p" not in codes:
+        raise SettingError("%I needs %p", "For a 12-hour clock with no AM or PM, write %H and set twelve_hour = true")
+    return text
+
+
+def _day_or_place(value: Any) -> Any:
+    if value in ("above", "name") or type(value) is date:
+        return value
+    try:
+        return date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise SettingError(f"{value!r} is not a date", 'Write it as 2023-06-18, or give "above" or "name"') from None
+
+
 Texts = Annotated[list[str], BeforeValidator(_listed)]
 Zone = Annotated[str, AfterValidator(_zone)]
-DateOrder = Literal["dmy", "mdy", "ymd"]
+DateOrder = Literal["dmy", "mdy", "ymd", "ydm"]
+Day = Annotated[date | Literal["above", "name"], BeforeValidator(_day_or_place)]
+# Each column's name, with the cells that a row may have there.
+Where = dict[str, Texts]
 
 
 class Layout(Model):
@@ -54,14 +94,31 @@ class Layout(Model):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     separator: str | None = Field(default=None, min_length=1, max_length=1, pattern=r'[^\r\n"]')
     decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
-    header_row: int | None = Field(default=None, ge=1, le=500)
+    members: Texts = []
+    sheet: Texts = []
+    header_row: Annotated[list[Annotated[int, Field(ge=1, le=500)]], BeforeValidator(_numbers_listed)] = []
+    lines: Annotated[list[PositiveInt], Field(min_length=2, max_length=2)] | None = None
+    hours_as_columns: bool | None = None
+    fill_down: Texts = []
+    where: Where = {}
     time_column: Texts = []
+    time_format: Annotated[list[Annotated[str, AfterValidator(_time_format)]], BeforeValidator(_listed)] = []
+    time_unit_s: float | None = Field(default=None, gt=0, le=86400)
+    first_slot: int = Field(default=0, ge=0, le=1)
+    twelve_hour: bool | None = None
+    date: Day | None = None
     date_order: DateOrder | None = None
     year: int | None = Field(default=None, ge=1950, le=2200)
     started: LocalTime | None = None
+    strip: Texts = []
     missing: Texts = []
     detect_missing: bool = True
+
+    @model_validator(mode="after")
+    def _lines_in_order(self) -> Self:
+        if self.lines and self.lines[0] > self.lines[1]:
+            raise SettingError("the first line is after the last", "Write them as [first, last]", "lines")
+        return self
 
 
 class WithStatus(Model):
@@ -85,11 +142,15 @@ class Files(Layout, WithStatus):
     clock_offset_s: float = Field(default=0.0, ge=-4e9, le=4e9)
     start: LocalTime | None = None
     end: LocalTime | None = None
+    max_gap_min: PositiveFloat = DEFAULT_MAX_GAP_MIN
 
 
 class Channel(WithStatus):
     column: str
     unit: str | None = None
+    unit_column: str | None = None
+    time_column: Texts = []
+    where: Where = {}
     reference_temperature_c: Temperature | None = None
     reference_pressure_kpa: Pressure | None = None
     gain: float = 1.0
@@ -115,6 +176,7 @@ class Log(Files):
     station_column: str | None = None
     channels: Annotated[dict[str, Channel], Field(min_length=1)]
     trailing_mean_min: int | None = Field(default=None, ge=1, le=1440)
+    held: bool | None = None
 
     @field_validator("channels")
     @classmethod
@@ -150,7 +212,7 @@ class Traffic(Files):
     reverse: Texts = []
     lane: str = ""
     lane_column: str | None = None
-    max_gap_min: PositiveFloat = 60.0
+    running_totals: bool | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -159,6 +221,8 @@ class Traffic(Files):
         if bool(self.direction_column) != bool(self.forward or self.reverse):
             remedy = "Name the column, and list its values under forward and reverse"
             raise SettingError("direction_column goes with forward and reverse", remedy)
+        if self.running_totals and self.per_vehicle:
+            raise SettingError("a list of vehicles has no running totals", "Add count_column, or remove running_totals")
         if self.speed_kmh is not None and self.speed_column:
             raise SettingError("the speed is given twice", "Keep speed_kmh or speed_column")
         check_unit("speed", self.speed_unit, "speed_unit")

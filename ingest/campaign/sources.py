@@ -9,7 +9,7 @@ import polars as pl
 from ...analysis.errors import InputError
 from ...analysis.notes import Noted, note
 from ...analysis.threads import in_threads
-from ..layout.grid import check_size
+from ..layout.containers import check_size
 from ..size_limits import MAX_FILE_BYTES, MIB
 from .campaign_file import Campaign
 from .code_tables import table_files

@@ -1,6 +1,7 @@
 """Lines with a separator between their cells."""
 
 import csv
+import re
 from collections.abc import Iterable
 
 import polars as pl
@@ -25,8 +26,8 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def detect_separator(lines: list[str]) -> str:
     """The separator that leaves most of the text in cells that read as numbers or times."""
-    body = [line for line in lines if line.strip()]
-    body = body[:: max(1, len(body) // 40)]
+    lines_used = [line for line in lines if line.strip()]
+    body = lines_used[:: max(1, len(lines_used) // 40)]
 
     def clean_share(separator: str) -> float:
         clean = 0
@@ -39,6 +40,12 @@ def detect_separator(lines: list[str]) -> str:
     # A separator runs through the table; spaces also occur inside cells, so they must do clearly better.
     common = [s for s in SEPARATORS if sum(s in line for line in body) * 3 >= len(body)]
     scores = {s: clean_share(s) for s in common}
+    # They are out of the question if a separator parts the names as it parts every line under them.
+    for separator in common if body else ():
+        widths = [len(split_line(line.rstrip(separator), separator)) for line in (lines_used[0], *body[1:])]
+        is_names = not re.search(r"\d[.,:]\d\d|^\W*\d", lines_used[0])
+        if is_names and widths[0] > 1 and widths.count(widths[0]) > 0.9 * len(widths):
+            return max(scores, key=lambda s: scores[s])
     scores[SPACES] = clean_share(SPACES) - (0.3 if any(s != "," for s in common) else 0.15 if common else 0)
     return max(scores, key=lambda s: scores[s])
 

@@ -3,50 +3,52 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 import polars as pl
 
 from ...analysis.errors import InputError
 from .. import size_limits
 from ..campaign.file_settings import Layout
-from .aligned import Aligned
+from .aligned import AlignedBlocks
+from .ames import Ames, read_ames
+from .containers import Part
 from .delimited import SPACES, TooWide, detect_separator, frame_of, split_block, split_line
+from .header import Row, row_of
+from .hour_columns import HourColumns
 from .regular import Regular, line_count
 from .text import TextFile
-from .workbooks import parquet_frames, read_sheet
+from .workbooks import parquet_frames
 
 SAMPLE_ROWS = 600
-_SIGNATURES = {b"\x1f\x8b": "gzip", b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+# The names of the hours stand within so many lines of the top.
+HOUR_HEADING_REACH = 40
+
+
+def rows_of(frame: pl.DataFrame) -> list[Row]:
+    return [row_of(values) for values in frame.select("row", pl.col(r"^c\d+$")).iter_rows()]
 
 
 class Grid:
-    """The container is told from the first bytes, never from the file's name."""
-
-    def __init__(
-        self, path: Path, label: str, layout: Layout, size: int | None = None, expected: Iterable[str] = ()
-    ) -> None:
-        self.path, self.label = path, label
-        try:
-            size = path.stat().st_size if size is None else size
-            with path.open("rb") as file:
-                magic = file.read(4)
-        except OSError as error:
-            raise InputError(label, f"cannot be read ({error.strerror})", "Check the path") from None
-        check_size(label, size)
-        self.container = next((kind for mark, kind in _SIGNATURES.items() if magic.startswith(mark)), "text")
-        self.sheet, self.text, self.cut_row = None, None, None
+    def __init__(self, part: Part, layout: Layout, expected: Iterable[str] = ()) -> None:
+        self.part, self.label, self.layout = part, part.label, layout
+        self.text, self.cut_row = None, None
         # Once set, a block that fits it comes with its times and numbers parsed.
         self.regular: Regular | None = None
+        self.hour_columns: HourColumns | None = None
+        self.aligned = AlignedBlocks()
         self._separator: str | None = None
         self._rest: tuple[Iterator[bytes], int] | None = None
-        if self.container in ("xlsx", "xls"):
-            self.sheet, self._sheet_cells = read_sheet(path, label, layout.sheet)
-        elif self.container != "parquet":
-            self.text = TextFile(path, label, size, self.container == "gzip", layout.encoding, tuple(expected))
+        if part.container in ("text", "gzip"):
+            zipped = part.container == "gzip"
+            self.text = TextFile(part.open, part.label, part.size, zipped, layout.encoding, tuple(expected))
             self._separator = layout.separator
-            if self.text.zipped:
+            if zipped:
                 self.text.check_unpacking()
+
+    @cached_property
+    def ames(self) -> Ames | None:
+        """Settings that describe the table outrank this header."""
+        return None if self.layout.header_row or self.layout.started else read_ames(self._sample, self.label)
 
     @cached_property
     def _sample(self) -> list[str]:
@@ -57,7 +59,7 @@ class Grid:
     @property
     def separator(self) -> str | None:
         if self.text and self._separator is None:
-            self._separator = detect_separator(self._sample)
+            self._separator = self.ames.separator if self.ames else detect_separator(self._sample)
         return self._separator
 
     def follow(self, head: bytes, encoding: str | None, regular: Regular) -> pl.DataFrame | None:
@@ -89,18 +91,32 @@ class Grid:
         if self.text is not None and self.separator is not None:
             frames = self._text_frames(self.text, self.separator)
         else:
-            frames = parquet_frames(self.path, self.label) if self.sheet is None else [self._sheet_cells]
+            frames = parquet_frames(self.part.open, self.label) if self.part.cells is None else [self.part.cells]
         try:
-            for frame in frames:
+            for number, frame in enumerate(frames):
                 self._check_width(frame.width - 1)
-                yield frame
+                if number == 0 and not self.regular:
+                    self.hour_columns = self._find_hour_columns(frame)
+                yield self.hour_columns.unfolded(frame) if self.hour_columns else frame
         except TooWide as wide:
             self._check_width(wide.cells, f", line {wide.row}")
             cause = f"has {wide.cells} cells, so many more than the lines around it that they would not fit in memory"
             raise InputError(f"{self.label}, line {wide.row}", cause, "Correct or remove that line") from None
 
+    def _find_hour_columns(self, frame: pl.DataFrame) -> HourColumns | None:
+        asked = self.layout.hours_as_columns
+        if asked is False:
+            return None
+        rows = rows_of(frame.head(SAMPLE_ROWS if asked else HOUR_HEADING_REACH))
+        found = HourColumns.find(rows, bool(asked))
+        if asked and not found:
+            remedy = "Check `separator`, or remove `hours_as_columns`"
+            raise InputError(self.label, "no line names hours in order, as 0, 1, 2 or 08:00, 08:15 do", remedy)
+        return found
+
     def _text_frames(self, text: TextFile, separator: str) -> Iterator[pl.DataFrame]:
-        aligned, width = Aligned(self._sample) if separator == SPACES else None, 0
+        aligned = self.aligned = AlignedBlocks()
+        width = 0
         (blocks, first_row), self._rest = self._rest or (text.blocks(), 1), None
         for block in blocks:
             if self.regular and (frame := self.regular.parse(block, first_row)) is not None:
@@ -114,16 +130,12 @@ class Grid:
             block = block.replace(b"\x00", b"?") if b"\x00" in block else block
             if not block.endswith(b"\n"):
                 self.cut_row = first_row + count - 1
-            if aligned:
+            if separator == SPACES:
                 lines = block.decode().split("\n")[:count]
-                yield frame_of(enumerate(map(aligned.cells, lines), first_row))
+                cells = map(str.split, lines) if self.ames else aligned.cells(lines)
+                yield frame_of(enumerate(cells, first_row))
             else:
                 frame = split_block(block, separator, first_row, count, width)
                 width = max(width, frame.width - 1)
                 yield frame
             first_row += count
-
-
-def check_size(label: str, size: int) -> None:
-    if size > size_limits.MAX_FILE_BYTES:
-        raise InputError(label, f"is larger than the limit of {size_limits.MAX_FILE_BYTES // 2**30} GiB", "Split it")

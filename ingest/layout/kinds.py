@@ -5,8 +5,10 @@ from enum import Enum
 from functools import lru_cache
 
 from ..time.stamp_formats import is_day, split_stamp
+from ..units import CONVERSIONS, known_unit
 
 _NUMBER = re.compile(r"[<>]?\s?[-+−]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}([ ,.'\xa0\u202f]\d{3})+([.,]\d+)?)([eE][-+]?\d+)?")
+_GLUED_UNITS = {unit for units in CONVERSIONS.values() for unit in units} - {"C", "K", "F", "%"}
 LEAP_YEAR = 2000
 
 
@@ -31,9 +33,10 @@ def kind_of(cell: str) -> Kind:
     """
     if not cell:
         return Kind.EMPTY
-    if len(cell) > 60 or not any(c.isdigit() for c in cell):
+    if len(cell) > 70 or not any(c.isdigit() for c in cell):
         return Kind.TEXT
-    if _NUMBER.fullmatch(cell):
+    number = _NUMBER.match(cell)
+    if _NUMBER.fullmatch(cell) or (number and known_unit(cell[number.end() :]) in _GLUED_UNITS):
         return Kind.NUMBER
     stamp = split_stamp(cell)
     if stamp is not None and stamp.clock_s is not None and not stamp.day:

@@ -9,11 +9,32 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+_DAY_US = 86_400_000_000
 _YEARS = np.datetime64(datetime(1901, 1, 1)), np.datetime64(datetime(2200, 1, 1))
 
 
 def line_count(block: bytes) -> int:
     return block.count(b"\n") + (not block.endswith(b"\n"))
+
+
+def may_part_thousands(values: np.ndarray) -> bool:
+    """Whether small fractions stand among whole numbers that reach the hundreds, as 1.040 would among 980 and 995."""
+    if not len(values) or not 100 <= values.max() < 1000:
+        return False
+    fractions = values[values != np.floor(values)]
+    return bool(len(fractions)) and fractions.min() >= 1 and fractions.max() < 20
+
+
+def _has_bare_date(block: bytes, start: int, times: np.ndarray) -> bool:
+    """A date with no time of day parses as midnight, but may head a day's total."""
+    midnights = np.flatnonzero(times.view(np.int64) % _DAY_US == 0)
+    if not len(midnights):
+        return False
+    if midnights[-1] == 0:
+        return b"00:00" not in block[start : block.find(b"\n", start)]
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8, offset=start) == ord("\n")) + start
+    edges = np.concatenate([[start], ends, [len(block)]])
+    return any(b"00:00" not in block[edges[line] : edges[line + 1]] for line in midnights)
 
 
 @dataclass(frozen=True)
@@ -56,5 +77,8 @@ class Regular:
         frame = pl.DataFrame(table)
         times = frame["time"].to_numpy()
         if times.min() < _YEARS[0] or times.max() > _YEARS[1]:
+            return None
+        numbers = (frame[f"c{i}"].drop_nulls().to_numpy() for i in self.number_indices if i != self.time_index)
+        if _has_bare_date(block, start, times) or any(map(may_part_thousands, numbers)):
             return None
         return frame.insert_column(0, pl.Series("row", np.arange(first_row, first_row + frame.height, dtype=np.uint32)))

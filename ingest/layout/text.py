@@ -4,10 +4,11 @@ import codecs
 import gzip
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
+from typing import IO
+from zipfile import BadZipFile
 
 from ...analysis.errors import InputError
 from .. import size_limits
@@ -21,7 +22,7 @@ SAMPLE_BYTES = size_limits.MIB // 4
 class TextFile:
     """`size` is the length when the file was hashed: lines that a logger adds later wait for the next run."""
 
-    path: Path
+    open: Callable[[], IO[bytes]]
     label: str
     size: int
     zipped: bool
@@ -30,7 +31,7 @@ class TextFile:
 
     def _raw(self, block_bytes: int) -> Iterator[bytes]:
         try:
-            with self.path.open("rb") as file:
+            with self.open() as file:
                 unpacked, total = gzip.open(file) if self.zipped else file, 0  # noqa: SIM115 (closes with the file)
                 while data := unpacked.read(block_bytes if self.zipped else min(block_bytes, self.size - total)):
                     total += len(data)
@@ -39,8 +40,9 @@ class TextFile:
                         cause = f"unpacks to more than the limit of {size_limits.MAX_GZIP_RATIO} times its size"
                         raise InputError(self.label, cause, "Unpack it yourself if it really is a log")
                     yield data
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(self.label, f"is a damaged gzip file ({error})", "Copy or download it again") from None
+        except (EOFError, zlib.error, gzip.BadGzipFile, BadZipFile) as error:
+            cause = f"is a damaged {'gzip file' if self.zipped else 'archive'} ({error})"
+            raise InputError(self.label, cause, "Copy or download it again") from None
 
     def check_unpacking(self) -> None:
         """Unpack the start without parsing it, so that a file built to explode is refused at once."""

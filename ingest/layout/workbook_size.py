@@ -8,7 +8,6 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO
 
 from ...analysis.errors import InputError
@@ -84,18 +83,20 @@ def _open_document_extent(member: IO[bytes]) -> Iterator[Extent]:
         yield extent
 
 
-def check_workbook(path: Path, label: str) -> None:
-    too_large = InputError(
+def too_large_workbook(label: str) -> InputError:
+    return InputError(
         label,
         f"is past the limit for a workbook ({size_limits.MAX_WORKBOOK_BYTES // size_limits.MIB} MiB unpacked, "
         f"{size_limits.MAX_WORKBOOK_CELLS:,} cells)",
         "Save it as CSV",
     )
-    if path.stat().st_size > size_limits.MAX_WORKBOOK_BYTES:
-        raise too_large
-    if not zipfile.is_zipfile(path):
+
+
+def check_workbook(file: IO[bytes], label: str) -> None:
+    too_large = too_large_workbook(label)
+    if not zipfile.is_zipfile(file):
         return
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(file) as archive:
         if sum(member.file_size for member in archive.infolist()) > size_limits.MAX_WORKBOOK_BYTES:
             raise too_large
         sheets = []

@@ -1,19 +1,26 @@
 """A frame's time columns as labelled times. `stamp_formats` gives the meaning; polars makes it fast."""
 
-from datetime import timedelta
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
 
 import polars as pl
 
-from .stamp_formats import parse_stamp
-from .time_columns import PARTS, SPREADSHEET_EPOCH, Clock
+from .clock import DAY_S, PARTS, SPREADSHEET_EPOCH, Clock
+from .stamp_formats import parse_formatted, parse_stamp
 
 NAIVE = pl.Datetime("us")
+Parser = Callable[[str], tuple[datetime, int | None] | None]
 _DATE_FORMATS = {
     "ymd": ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y年%m月%d日"),
     "dmy": ("%d.%m.%Y", "%d/%m/%Y", "%d-%m-%Y"),
     "mdy": ("%m/%d/%Y", "%m-%d-%Y"),
 }
 _CLOCK_FORMATS = (" %H:%M:%S", " %H:%M", "T%H:%M:%S", " %H:%M:%S%.f", "T%H:%M:%S%.f", " %I:%M:%S %p")
+# The day on which a format without a date puts its times.
+_FORMATS_DAY = datetime(1900, 1, 1)
 
 
 def cell(frame: pl.DataFrame, index: int) -> pl.Expr:
@@ -24,85 +31,129 @@ def _number(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars().str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
 
-def _after(seconds: pl.Expr, origin: object) -> pl.Expr:
+def _lasting(seconds: pl.Expr) -> pl.Expr:
     plausible = pl.when(seconds.abs() < 9.4e9).then(seconds)
-    return pl.lit(origin, NAIVE) + (plausible * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
+    return (plausible * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
 
 
 def _time_of_day(frame: pl.DataFrame, index: int) -> pl.Expr:
-    """A column of times of day, which may be dotted, day fractions, bare hours or digits run together."""
+    """A column of times of day, which may be dotted, day fractions, bare hours, digits run together, or intervals."""
     text = cell(frame, index).str.strip_chars().str.replace(r"^1899-12-3[01] ", "")
     text = text.str.replace(r"^1900-01-01 00:00:00", "24:00:00")
+    text = text.str.replace(r"^(\d{4})\s?[-~–]\s?\d{4}$", "$1").str.replace(
+        r"^(\d\d?[.]\d\d)\s?[-~–]\s?\d\d?[.]\d\d$", "$1"
+    )
+    hours = text.str.extract_groups(r"^(\d\d?)\s?[-~–—]\s?(\d\d?)\s?(?:h|[时時点點]|ч\.?)?$").struct
+    length_h = (hours.field("2").cast(pl.Int32) - hours.field("1").cast(pl.Int32)) % 24
+    if frame.select((length_h == 1).all() & (length_h.count() > 0)).item():
+        return pl.format("{}:00", hours.field("1"))
     digits = frame.select(text.filter(text.str.contains(r"^\d+$")).str.len_chars().max()).item() or 0
     if frame.select(text.str.contains(r"^0[.,]\d{3,}$").any()).item():
-        seconds = (_number(text) * 86400).round().cast(pl.Int64, strict=False)
+        seconds = (_number(text) * DAY_S).round().cast(pl.Int64, strict=False)
         return pl.format("{}:{}:{}", seconds // 3600, seconds // 60 % 60, seconds % 60)
     if digits > 2:
         padded = text.str.zfill(4 if digits < 5 else 6).str.pad_end(6, "0")
         text = (
             pl.when(text.str.contains(r"^\d+$")).then(padded.str.replace(r"(..)(..)(..)", "$1:$2:$3")).otherwise(text)
         )
-    text = text.str.replace(r"^(\d\d?)[.-](\d\d)[.-](\d\d)$", "$1:$2:$3").str.replace(r"^(\d\d?)[.-](\d\d)$", "$1:$2")
-    return pl.when(text != "").then(text.str.replace(r"^(\d\d?)$", "$1:00"))
+    text = text.str.replace(r"^(\d\d?)[.-](\d\d)[.-](\d\d)$", "$1:$2:$3").str.replace(r"^(\d\d?)[.h-](\d\d)$", "$1:$2")
+    return pl.when(text != "").then(text.str.replace(r"^[Hh]?(\d\d?) ?(h|Uhr)?$", "$1:00"))
+
+
+def _day(frame: pl.DataFrame, clock: Clock, whole: dict[str, pl.Expr]) -> pl.Expr:
+    if clock.carries_date or "date" in clock.columns:
+        day = pl.col("day") if clock.carries_date else cell(frame, clock.columns["date"].index)
+        day = day.str.strip_chars().str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "")
+        serial = (pl.lit(SPREADSHEET_EPOCH, NAIVE) + _lasting(_number(day) * DAY_S)).dt.strftime("%Y-%m-%d")
+        parted = day.str.replace(r"^(1?\d\d)(\d\d)(\d\d)$", "$1-$2-$3")
+        return pl.when(day.str.contains(r"^\d{5}$")).then(serial).otherwise(parted)
+    year = whole.get("year", pl.lit(str(clock.year)))
+    if "day_of_year" in clock.columns:
+        return pl.format("{}年1月1日", year)
+    return pl.format("{}年{}月{}日", year, whole["month"], whole["day"])
 
 
 def stamp_texts(frame: pl.DataFrame, clock: Clock) -> pl.Series:
-    """Each row's date and time as one text."""
+    """Each row's date and time as one text, without what is only counted."""
     at = {role: cell(frame, column.index) for role, column in clock.columns.items()}
-    if "stamp" in at:
-        return frame.with_columns(text=at["stamp"])["text"]
     whole = {part: at[part].str.strip_chars().str.replace(r"[.,]0+$", "") for part in PARTS if part in at}
-    if "date" in at:
-        day = at["date"].str.strip_chars().str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "")
-        serial = _after(_number(day) * 86400, SPREADSHEET_EPOCH).dt.strftime("%Y-%m-%d")
-        day = pl.when(day.str.contains(r"^\d{5}$")).then(serial).otherwise(day)
-    else:
-        day = pl.format("{}年{}月{}日", whole.get("year", pl.lit(str(clock.year))), whole["month"], whole["day"])
+    text = at["stamp"] if "stamp" in at else _day(frame, clock, whole)
     if "clock" in at:
-        day = pl.concat_str(day, _time_of_day(frame, clock.columns["clock"].index), separator=" ")
+        text = pl.concat_str(text, _time_of_day(frame, clock.columns["clock"].index), separator=" ")
     elif "hour" in at:
-        day = pl.format("{} {}:{}:{}", day, *(whole.get(part, pl.lit("0")) for part in PARTS[3:]))
-    return frame.with_columns(text=day)["text"]
+        text = pl.format("{} {}:{}:{}", text, *(whole.get(part, pl.lit("0")) for part in PARTS[3:]))
+    if "half_day" in at:
+        text = pl.concat_str(text, at["half_day"].str.strip_chars(), separator=" ")
+    if clock.swapped:
+        text = text.str.replace(r"^(\s*\d{4})-(\d\d)-(\d\d)", "$1-$3-$2")
+    return frame.with_columns(text=text)["text"]
 
 
-def _fast(texts: pl.Series, clock: Clock) -> pl.Series:
+def _fast(texts: pl.Series, parse: Parser, formats: Iterable[str]) -> pl.Series:
     """The stamps that a fixed format reads. A format is trusted once it agrees with the reference."""
     probe = pl.concat([texts.head(3), texts.tail(3), texts.slice(len(texts) // 2, 1)]).drop_nulls()
-    known = {text: parsed for text in probe if (parsed := parse_stamp(text, clock.order, clock.year))}
+    known = {text: parsed for text in probe if (parsed := parse(text))}
     if known and all(offset is None for _, offset in known.values()):
-        for day in dict.fromkeys(_DATE_FORMATS[clock.order] + _DATE_FORMATS["ymd"]):
-            for form in (day + of_day for of_day in _CLOCK_FORMATS):
-                tried = pl.Series(list(known)).str.to_datetime(form, time_unit="us", strict=False)
-                if tried.equals(pl.Series([time for time, _ in known.values()], dtype=NAIVE)):
-                    return texts.str.to_datetime(form, time_unit="us", strict=False, cache=False)
+        for form in formats:
+            tried = pl.Series(list(known)).str.to_datetime(form, time_unit="us", strict=False)
+            if tried.equals(pl.Series([time for time, _ in known.values()], dtype=NAIVE)):
+                return texts.str.to_datetime(form, time_unit="us", strict=False, cache=False)
     return pl.repeat(None, len(texts), dtype=NAIVE, eager=True)
 
 
-def _counted(frame: pl.DataFrame, clock: Clock) -> pl.Series:
-    text = cell(frame, clock.columns["number"].index)
-    parts = text.str.extract_groups(r"^\s*(\d+):(\d\d):(\d\d(?:\.\d+)?)\s*$").struct
-    in_hours = sum((parts.field(str(i)).cast(pl.Float64, strict=False) * 60 ** (3 - i) for i in (1, 2, 3)), pl.lit(0.0))
-    seconds = _number(text) * clock.unit_s
-    seconds = pl.coalesce(seconds, in_hours) if clock.form.startswith("elapsed") else seconds
-    if clock.round_s:
-        seconds = (seconds / clock.round_s).round() * clock.round_s
-    return frame.with_columns(time=_after(seconds, clock.origin))["time"]
+def _parsed(texts: pl.Series, parse: Parser, formats: Iterable[str]) -> pl.DataFrame:
+    """`time`, and `offset_s` if any text states one."""
+    times = _fast(texts, parse, formats)
+    # A fixed format takes 23 for the year 23, and a leap second for a time.
+    early = times < SPREADSHEET_EPOCH + timedelta(days=2)
+    times = times.set(early.fill_null(False), None) if early.any() else times
+    if not times.has_nulls():
+        return times.to_frame("time")
+    rest = texts.filter(times.is_null()).drop_nulls().unique()
+    parsed = [(text, *p) for text in rest if (p := parse(text))]
+    slow = pl.DataFrame(parsed, schema={"text": pl.String, "slow": NAIVE, "offset_s": pl.Int32}, orient="row")
+    joined = pl.DataFrame({"text": texts, "time": times}).join(slow, on="text", how="left", maintain_order="left")
+    return joined.select(pl.coalesce("time", "slow"), *(["offset_s"] if slow["offset_s"].count() else []))
+
+
+def _as_formatted(frame: pl.DataFrame, clock: Clock) -> pl.DataFrame:
+    cells = (cell(frame, column.index).str.strip_chars() for column in clock.formatted)
+    texts = frame.with_columns(text=pl.concat_str(cells, separator=" "))["text"]
+    plain = [form for form in clock.formats[:1] if re.fullmatch(r"(?=.*%Y)(?=.*%d)(?=.*%H.*%M)([^%]|%[YmdHMS])*", form)]
+    return _parsed(texts, partial(parse_formatted, formats=clock.formats, year=clock.year), plain)
+
+
+def _counted(frame: pl.DataFrame, clock: Clock, role: str) -> pl.Expr:
+    text = cell(frame, clock.columns[role].index)
+    seconds = (_number(text) - clock.first_slot) * clock.unit_s
+    if clock.is_elapsed:
+        parts = text.str.extract_groups(r"^\s*(\d+):(\d\d):(\d\d(?:\.\d+)?)\s*$").struct
+        hours, minutes, rest = (parts.field(name).cast(pl.Float64, strict=False) for name in "123")
+        seconds = pl.coalesce(seconds, hours * 3600 + minutes * 60 + rest)
+    if role == "count":
+        seconds = pl.when(seconds.is_between(0, DAY_S)).then(seconds)
+    return _lasting((seconds / clock.round_s).round() * clock.round_s if clock.round_s else seconds)
 
 
 def labelled_times(frame: pl.DataFrame, clock: Clock) -> pl.DataFrame:
     """The frame with `time` as labelled (null where unreadable), and `offset_s` if any stamp states one."""
     if "number" in clock.columns:
-        return frame.with_columns(time=_counted(frame, clock))
-    texts = stamp_texts(frame, clock)
-    times = _fast(texts, clock)
-    # A fixed format takes 23 for the year 23, and a leap second for a time.
-    early = times < SPREADSHEET_EPOCH + timedelta(days=2)
-    times = times.set(early.fill_null(False), None) if early.any() else times
-    if not times.has_nulls():
-        return frame.with_columns(time=times)
-    rest = texts.filter(times.is_null()).drop_nulls().unique()
-    parsed = [(text, *p) for text in rest if (p := parse_stamp(text, clock.order, clock.year))]
-    slow = pl.DataFrame(parsed, schema={"text": pl.String, "slow": NAIVE, "offset_s": pl.Int32}, orient="row")
-    joined = frame.with_columns(text=texts, time=times).join(slow, on="text", how="left", maintain_order="left")
-    joined = joined.with_columns(time=pl.coalesce("time", "slow")).drop("text", "slow")
-    return joined if slow["offset_s"].count() else joined.drop("offset_s")
+        return frame.with_columns(time=pl.lit(clock.origin, NAIVE) + _counted(frame, clock, "number"))
+    if clock.form == "as stated":
+        return frame.hstack(_as_formatted(frame, clock))
+    days = dict.fromkeys(_DATE_FORMATS[clock.order] + _DATE_FORMATS["ymd"])
+    formats = (day + of_day for day in days for of_day in _CLOCK_FORMATS)
+    frame = frame.hstack(
+        _parsed(stamp_texts(frame, clock), partial(parse_stamp, order=clock.order, year=clock.year), formats)
+    )
+    time = pl.col("time")
+    if "day_of_year" in clock.columns:
+        day = _number(cell(frame, clock.columns["day_of_year"].index))
+        frame = frame.with_columns(
+            time=time + _lasting((pl.when(day.is_between(1, 367)).then(day - 1) * DAY_S).round())
+        )
+    if "count" in clock.columns:
+        frame = frame.with_columns(time=time + _counted(frame, clock, "count"))
+    if clock.formats:
+        frame = frame.with_columns(time=time + (_as_formatted(frame, replace(clock, year=None))["time"] - _FORMATS_DAY))
+    return frame

@@ -7,8 +7,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 ORDERS = ("dmy", "mdy", "ymd")
-_MONTHS = "jan|янв feb|фев mar|мар apr|апр may|ма[йя] jun|июн jul|июл aug|авг sep|сен oct|окт nov|ноя dec|дек"
-_MONTH = re.compile("|".join(rf"((?:{stem})[a-zа-я]{{0,6}}\.?)" for stem in _MONTHS.split()))
+_MONTHS = (
+    "jan|янв|ene feb|фев|fév mar|мар|mär|mrz apr|апр|avr|abr may|ма[йя]|mai jun|июн|juin jul|июл|juil "
+    "aug|авг|aoû|ago sep|сен oct|окт|okt nov|ноя dec|дек|dez|déc|dic"
+)
+_CHINESE_MONTHS = ["一", "二", "三", "四", "五", "六", "七", "八", "九", "十", "十一", "十二"]
+# Taiwan counts its years from 1912. Only years of three digits, from 2011 on, can be told from the West's.
+_MINGUO_YEAR = re.compile(r"^(?:中[华華])?(?:民[国國])?\s*(1[0-4]\d)(?=\s?[-/.年]\s?\d\d?\s?[-/.月]\s?\d)")
+MINGUO_YEAR_ZERO = 1911
+# A zone's letters after the time. They are no offset: CST, BST and IST each stand for several zones.
+ZONE_LETTERS = re.compile(r"(?<=[\dm])\s\(?([a-z]{1,2}[sd]t|[cew]et|mes?z|hkt|sgt|bjt|pht|ict|wib|lt)\)?(?=$|\s\d{4}$)")
+_MONTH = re.compile("|".join(rf"((?:{stem})[a-zа-яéû]{{0,6}}\.?)" for stem in _MONTHS.split()))
 _FILLER = re.compile(
     r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?:星期|周|週)[一二三四五六日天]|(?<=\d)(?:st|nd|rd|th)\b"
     r"|\b(?:понедельник|вторник|среда|четверг|пятница|суббота|воскресенье|пн|вт|ср|чт|пт|сб|вс|в|at)\b|года|г\b\.?"
@@ -24,7 +33,11 @@ _CLOCK = re.compile(
 )
 # 08:00-09:00 names an interval; its start is the stamp. Before 14:00 the tail could be a UTC offset instead.
 _RANGE = re.compile(r"(?<![\d:t])(\d\d?):(\d\d)\s*[-~–—至]\s*(\d\d?):(\d\d)$")
-_DOTTED_CLOCK = re.compile(r"(?<=\d[\s_t])(\d\d?)[.-](\d\d)(?:[.-](\d\d))?$")
+_TWO_STAMPS = re.compile(
+    r"(.*\d:\d\d(?:z|[+-]\d\d:?\d\d)?)(?:\s[-/]\s|\s?[~–—至]\s?|\sto\s|[-/](?=\d{4}\D))(.*\d:\d\d.*)"
+)
+_DOTTED_CLOCK = re.compile(rf"(?<=\d[\s_t])(\d\d?)[.h-](\d\d)(?:[._-](\d\d)(?:\.\d+)?)?(?=(?:\s?(?:{_HALF_DAY}))?$)")
+_BARE_HOUR = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[ t_](\d\d?)(\d\d)?(\d\d)?h?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _-]?(\d\d)(\d\d)?(\d\d)?)?(z?)")
 
 
@@ -48,18 +61,36 @@ def offset_s(zone: str) -> int:
     return int(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60) if match else 0
 
 
-def split_stamp(text: str) -> Stamp | None:
-    """Take the time of day out of a text; none if that is impossible, as 25:00 is."""
-    text = unicodedata.normalize("NFKC", text).casefold().strip(" \t'\"")
+def _as_one_clock_time(text: str) -> str:
+    """A stamp with its time of day written with colons, and an interval as its start.
+
+    >>> [_as_one_clock_time(t) for t in ('="2024-03-18 08"', "202403180815", "18.03.2024 8:00 - 18.03.2024 8:15 CET")]
+    ['2024-03-18 08:0:0', '2024-03-18 08:15:0', '18.03.2024 8:00']
+    """
+    text = unicodedata.normalize("NFKC", text).casefold().strip(" \t'\"=#[]")
+    text = ZONE_LETTERS.sub("", text)
     if match := _COMPACT.fullmatch(text):
         clock = f" {match[4]}:{match[5] or 0}:{match[6] or 0}{match[7]}" if match[4] else ""
         text = f"{match[1]}-{match[2]}-{match[3]}{clock}"
+    text = re.sub(r"^(\d{4}[-_.]\d\d[-_.]\d\d)[-_.](\d\d)[-_.](\d\d)", r"\1 \2.\3", text)
+    if match := _TWO_STAMPS.fullmatch(text):
+        text = match[1]
     if match := _RANGE.search(text):
         h0, m0, h1, m1 = map(int, match.groups())
-        if (h1 * 60 + m1 - h0 * 60 - m0) % 1440 in (1, 2, 5, 10, 15, 20, 30, 60):
+        length_min = (h1 * 60 + m1 - h0 * 60 - m0) % 1440
+        # An interval may be written to its last minute, as 08:00-08:14. No zone lies over 12 hours west.
+        if length_min in (1, 2, 4, 5, 9, 10, 14, 15, 20, 29, 30, 59, 60) or h1 > 12 or text == match[0]:
             text = text[: match.end(2)]
+    if match := _BARE_HOUR.fullmatch(text):
+        text = f"{match[1]} {match[2]}:{match[3] or 0}:{match[4] or 0}"
     if ":" not in text and (match := _DOTTED_CLOCK.search(text)):
-        text = f"{text[: match.start()]}{match[1]}:{match[2]}:{match[3] or 0}"
+        text = f"{text[: match.start()]}{match[1]}:{match[2]}:{match[3] or 0}{text[match.end() :]}"
+    return text
+
+
+def split_stamp(text: str) -> Stamp | None:
+    """Take the time of day out of a text; none if that is impossible, as 25:00 is."""
+    text = _as_one_clock_time(text)
     match = _CLOCK.search(text)
     if not match:
         return Stamp(text, None, None)
@@ -87,13 +118,17 @@ def parse_day(text: str, order: str, year: int | None = None) -> date | None:
     text = _FILLER.sub(" ", text)
     if match := _COMPACT.fullmatch(text.strip()):
         text = "-".join(match.groups()[:3])
+    text = _MINGUO_YEAR.sub(lambda year: str(int(year[1]) + MINGUO_YEAR_ZERO), text.strip())
+    text = re.sub(r"(十[一二]?|[一二三四五六七八九])月", lambda name: f"{_CHINESE_MONTHS.index(name[1]) + 1}月", text)
     if "月" in text:
-        order = "ymd"
+        # Software in a Chinese locale puts the month's name in a Western order: 18-3月-24.
+        order = "dmy" if re.match(r"\d\d?[\s./-]+\d\d?\s?月", text) else "ymd"
+        order = "mdy" if re.fullmatch(r"\d\d?月\s?\d\d?日?[\s,]+\d{4}年?", text) else order
     if (month := _MONTH.search(text)) and month.lastindex:
         before = re.findall(r"\d+", text[: month.start()])
         order = "mdy" if not before else "ymd" if len(before[0]) == 4 else "dmy"
         text = f"{text[: month.start()]} {month.lastindex} {text[month.end() :]}"
-    parts = re.split(r"[\s./,年月日号號-]+", text.strip(" .,日号號"))
+    parts = re.split(r"[\s./,_年月日号號-]+", text.strip(" .,日号號"))
     if not all(p.isascii() and p.isdigit() and len(p) in (1, 2, 4) for p in parts):
         return None
     if len(parts) == 3 and len(parts[0]) == 4:
@@ -124,6 +159,28 @@ def parse_stamp(text: str, order: str, year: int | None = None) -> tuple[datetim
     if stamp is None or day is None:
         return None
     return datetime(day.year, day.month, day.day) + timedelta(seconds=stamp.clock_s or 0), stamp.offset_s
+
+
+def parse_formatted(text: str, formats: tuple[str, ...], year: int | None = None) -> tuple[datetime, int | None] | None:
+    """As `parse_stamp`, by the first of the stated formats that fits. The hour may be 24.
+
+    >>> parse_formatted("78/24", ("%j/%H",), 2024)
+    (datetime.datetime(2024, 3, 19, 0, 0), None)
+    """
+    midnights = [(f"{text[:at]}00{text[at + 2 :]}", 1) for at in range(len(text)) if text[at : at + 2] == "24"]
+    for written, days in [(text, 0), *reversed(midnights)]:
+        for form in formats:
+            dated = (written, form) if year is None or re.search("%[Yy]", form) else (f"{year} {written}", f"%Y {form}")
+            try:
+                time = datetime.strptime(*dated)
+            except ValueError:
+                continue
+            if time.year in range(1900, 2201) and (not days or ("%H" in form and time.time() == datetime.min.time())):
+                offset = time.utcoffset()
+                return time.replace(tzinfo=None) + timedelta(days), None if offset is None else offset // timedelta(
+                    seconds=1
+                )
+    return None
 
 
 def is_day(text: str, year: int | None = None) -> bool:

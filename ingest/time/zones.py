@@ -6,9 +6,13 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...analysis.errors import InputError
-from ..layout.table import span_of
 
 SECOND = timedelta(seconds=1)
+
+
+def span_of(times: pl.Series) -> tuple[datetime, datetime] | None:
+    first, last = times.min(), times.max()
+    return (first, last) if isinstance(first, datetime) and isinstance(last, datetime) else None
 
 
 def _steady_offset(span: tuple[datetime, datetime], zone: str) -> timedelta | None:

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...analysis.errors import InputError
 from .results import PathLike, Results
-
-if TYPE_CHECKING:
-    pass
 
 
 def run(
@@ -75,11 +72,15 @@ def init(folder: PathLike) -> Path:
     from ...ingest.campaign.drafting import draft_campaign
     from ...warehouse.atomic import write_files
     from ...warehouse.written import is_our_output
+    from ..runs import progress
 
     target = Path(folder) / "campaign.toml"
     if target.exists() or target.is_symlink():
         raise InputError(str(target), "already exists", "Rename or remove it to draft a new one")
-    write_files({target: draft_campaign(Path(folder), is_our_output).encode()})
+    text, passed_over = draft_campaign(Path(folder), is_our_output)
+    write_files({target: text.encode()})
+    for line in passed_over:
+        progress.report(f"warning: passed over {line}")
     return target
 
 

@@ -169,7 +169,7 @@ def co_limit(
 def inspect(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A log or traffic file.")],
     as_json: AsJson = False,
-    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd|ydm")] = None,
     missing: Annotated[
         list[str] | None, typer.Option(metavar="VALUE", help="A missing-value code; may be repeated.")
     ] = None,
@@ -179,13 +179,29 @@ def inspect(
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
+    members: Annotated[list[str] | None, typer.Option(metavar="PATTERN", help="Files inside a zip archive.")] = None,
+    sheet: Annotated[list[str] | None, typer.Option(metavar="PATTERN", help="May be repeated.")] = None,
+    header_row: Annotated[list[int] | None, typer.Option(metavar="LINE", help="May be repeated.")] = None,
+    lines: Annotated[tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Read only these.")] = None,
+    hours_as_columns: bool | None = None,
+    fill_down: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Its blanks repeat the cell above.")
+    ] = None,
+    where: Annotated[list[str] | None, typer.Option(metavar="NAME=CELL", help="Read only such rows.")] = None,
+    time_format: Annotated[list[str] | None, typer.Option(metavar="FORMAT", help="Such as %d.%m.%Y.")] = None,
+    time_unit_s: Annotated[float | None, typer.Option(help="For a time that is a count.")] = None,
+    first_slot: Annotated[int | None, typer.Option(help="The number of the day's first interval.")] = None,
+    twelve_hour: bool | None = None,
+    date: Annotated[str | None, typer.Option(metavar="DATE|above|name", help="For times of day without one.")] = None,
+    strip: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="A mark beside good numbers.")] = None,
     year: Annotated[int | None, typer.Option(help="For dates without one.")] = None,
     started: Annotated[str | None, typer.Option(metavar="TIME", help="The start of an elapsed-time log.")] = None,
     detect_missing: Annotated[bool, typer.Option(help="Recognise codes such as -999.")] = True,
 ) -> None:
     """Show how a file is read. Each option is also a key of the campaign file."""
+    rows: dict[str, list[str]] = {}
+    for name, _, cell in (pair.partition("=") for pair in where or ()):
+        rows.setdefault(name, []).append(cell)
     description = campaigns.inspect(
         log,
         missing=missing or (),
@@ -195,7 +211,18 @@ def inspect(
         separator="\t" if separator == "\\t" else separator,
         decimal=decimal,
         sheet=sheet,
+        members=members,
         header_row=header_row,
+        lines=lines and list(lines),
+        hours_as_columns=hours_as_columns,
+        fill_down=fill_down,
+        where=rows,
+        time_format=time_format,
+        time_unit_s=time_unit_s,
+        first_slot=first_slot,
+        twelve_hour=twelve_hour,
+        date=date,
+        strip=strip,
         year=year,
         started=started,
         detect_missing=detect_missing,
@@ -211,9 +238,9 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds the logs.")] = Path(),
 ) -> None:
     """Draft a commented campaign file from the files in a folder."""
-    print(
-        f'Wrote {campaigns.init(folder)}. Replace each "FILL IN" and check the guesses, then use `tunnelef run` on it.'
-    )
+    with terminal.showing_progress():
+        draft = campaigns.init(folder)
+    print(f'Wrote {draft}. Replace each "FILL IN" and check the guesses, then use `tunnelef run` on it.')
 
 
 @app.command()

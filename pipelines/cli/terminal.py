@@ -90,9 +90,11 @@ def rows(frame: pl.DataFrame, most: int | None = MAX_ROWS) -> None:
 
 
 def inspection(description: dict[str, Any]) -> None:
-    facts = {key: description[key] for key in ("rows", "rows_without_time", "earliest", "latest")} | description[
-        "layout"
-    ]
+    from ...ingest.found_settings import as_toml
+
+    facts = {key: description[key] for key in ("rows", "rows_without_time", "earliest", "latest")}
+    facts["lines"] = ", ".join(f"{kind} {count}" for kind, count in description["lines"].items() if count)
+    facts |= description["layout"]
     shown = {k: repr(v) if k in ("separator", "decimal") else v for k, v in facts.items() if v is not None}
     _table(None, ["", "as read"], shown.items())
     body = [
@@ -107,6 +109,15 @@ def inspection(description: dict[str, Any]) -> None:
         for name, c in description["channels"].items()
     ]
     _table(None, ["column", "unit", "valid", "mean", "set aside", "codes recognised"], body)
+    print("# These settings say the same. Paste them under [[logs]] or [[traffic]], and correct what is wrong.")
+    for key, value in description["settings"].items():
+        print(_text(f"{key} = {as_toml(value)}").plain)
+    for name, channel in description["channels"].items():
+        if channel["settings"] and channel["valid"]:
+            keys = ", ".join(f"{key} = {as_toml(value)}" for key, value in channel["settings"].items())
+            print(_text(f"# channels.NAME = {{ column = {as_toml(name)}, {keys} }}").plain)
+    for text in description["warnings"]:
+        warn(text)
 
 
 def co_limit(limit: dict[str, Any]) -> None:

@@ -28,7 +28,7 @@ def read(path, precedent=None):
     except InputError as error:
         return str(error), None
     aside = [row for c in chunks if c.set_aside.height for row in c.set_aside.select("row", "status").rows()]
-    return (pl.concat(c.values for c in chunks).rows(), aside, {c.step_s for c in chunks}), reader.table.precedent
+    return (pl.concat(c.values for c in chunks).rows(), aside, {c.step_s for c in chunks}), reader.precedent
 
 
 def write(path, spoilt=(), ending="\n"):

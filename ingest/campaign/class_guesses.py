@@ -1,0 +1,105 @@
+"""Which vehicle type `init` takes a counted class for."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..inspection import ColumnSummary
+from ..series.counters import names_a_count, subtotals
+from .column_names import body_and_fuel, says
+
+# The classes are those of JT/T 489-2019, 4.2 to 4.4. Their match to the bodies of JTJ 026.1-1999, tables 3.4.2-3
+# and 3.4.4-3, is ours. A special-purpose vehicle is classed as a goods vehicle is.
+TOLL_PASSENGER = {
+    1: "car",  # under 6 m, up to 9 people
+    2: "light_truck",  # under 6 m, 10 to 19 people: JTJ's minibus, which it groups with light trucks
+    3: "bus",  # 6 m or more, up to 39 people
+    4: "bus",  # 40 people or more
+}
+TOLL_GOODS = {
+    1: "light_truck",  # 2 axles, under 6 m and under 4.5 t
+    2: "medium_truck",  # 2 axles, and longer or heavier
+    3: "heavy_truck",  # 3 axles
+    4: "heavy_truck",  # 4 axles
+    5: "trailer",  # 5 axles
+    6: "trailer",  # 6 axles
+}
+TOLL_SOURCE = "JT/T 489-2019"
+# Toll systems number the three kinds 1 to 4, 11 to 16 and 21 to 26.
+TOLL_CODES = TOLL_PASSENGER | {tens + n: body for tens in (10, 20) for n, body in TOLL_GOODS.items()}
+# The classes of China's highway traffic surveys, matched by their names to the same tables' bodies.
+SURVEY = {
+    "特大型?货": "trailer",
+    "集装箱": "container",
+    "中小型?客|小型?客|客车.?小": "car",
+    "大型?客|客车.?大": "bus",
+    "[小轻]型?货|货车.?[小轻]": "light_truck",
+    "中型?货|货车.?中": "medium_truck",
+    "[大重]型?货|货车.?[大重]": "heavy_truck",
+}
+_NUMERALS = str.maketrans("一二三四五六車貨類專", "123456车货类专")
+_SUM = r"\b(all|total|totals|sum|subtotal|overall)\b|[合小共][计計]|[总總]|全部|всего|итого|\bвсе\b"
+
+
+def toll_body(label: str) -> str | None:
+    """
+    >>> [toll_body(name) for name in ("一型客车", "客2", "1类货车", "六型货车", "货三", "一型车")]
+    ['car', 'light_truck', 'light_truck', 'trailer', 'heavy_truck', None]
+    """
+    text = unicodedata.normalize("NFKC", label).translate(_NUMERALS)
+    match = re.search(r"(?P<n>\d)[型类]\s?(?P<kind>[客货专])", text) or re.search(
+        r"(?P<kind>[客货专])[车项]?\s?(?P<n>\d)(?!\d)", text
+    )
+    return (TOLL_PASSENGER if match["kind"] == "客" else TOLL_GOODS).get(int(match["n"])) if match else None
+
+
+def guessed_type(label: str, are_toll_codes: bool = False) -> tuple[str | None, str]:
+    """A vehicle type, or none; and what the user should know of the guess."""
+    body, fuel = body_and_fuel(label)
+    toll = TOLL_CODES.get(int(label)) if are_toll_codes else toll_body(label)
+    survey = next((body for pattern, body in SURVEY.items() if re.search(pattern, label.translate(_NUMERALS))), None)
+    is_numbered = re.search(r"\d[型类轴]|[客货]\d", label.translate(_NUMERALS))
+    is_other = says(r"motor ?(cycle|bike)|two.?wheel|bicycle|pedal|tractor|摩托|拖拉机|自行车|мото|велосип", label)
+    body = toll or (None if is_numbered else survey or body)
+    if is_other or not (body or (fuel and not is_numbered)):
+        return None, ""
+    usual_body, usual_fuel = "heavy_truck" if fuel == "diesel" else "car", "gasoline" if body == "car" else "diesel"
+    remark = (
+        f"a toll class of {TOLL_SOURCE}; the fuel is a guess"
+        if toll
+        else ""
+        if body and fuel
+        else "body or fuel is a guess"
+    )
+    return f"{body or usual_body}_{fuel or usual_fuel}", remark
+
+
+def are_toll_codes(heading: str, labels: list[str]) -> bool:
+    codes = {int(label) for label in labels if label.isascii() and label.isdigit()}
+    return (
+        not heading.isascii() and len(codes) == len(labels) and codes <= set(TOLL_CODES) and max(codes, default=0) > 10
+    )
+
+
+def is_count(name: str, column: ColumnSummary) -> bool:
+    """Whole numbers, unless the heading says that they are a flow of vehicles."""
+    values = column.first_values[np.isfinite(column.first_values)]
+    if not len(values) or values.min() < 0 or column.unit not in (None, "veh/h") or not names_a_count(name):
+        return False
+    is_flow = column.unit == "veh/h" or (any(body_and_fuel(name)) and says("count|flow|veh|流量|辆", name))
+    return is_flow or bool((values % 1 == 0).all())
+
+
+def sums_among(columns: Mapping[str, ColumnSummary]) -> dict[str, str]:
+    """The counts that add up others, by their names or their numbers: each with the reason."""
+    sums = {name: "a total, by its name" for name in columns if says(_SUM, name)}
+    if len({len(column.first_values) for column in columns.values()}) == 1:
+        by_numbers = subtotals({name: column.first_values for name, column in columns.items()})
+        sums |= {name: f"the sum of {', '.join(parts)}" for name, parts in by_numbers.items()}
+    return sums
+
+
+def is_sum(label: str) -> bool:
+    return says(_SUM, label)

@@ -1,0 +1,391 @@
+"""The columns that a `[[logs]]` or `[[traffic]]` table asks for, taken out of a piece of a file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+
+from ...analysis.errors import InputError, suggestion
+from ...analysis.measurements.stream_names import fixed_stream_name, stream_name
+from ...analysis.notes import note
+from ..campaign.column_names import folded, role_of
+from ..campaign.file_settings import Channel, Log, Traffic, Where, WithStatus
+from ..layout.header import Column
+from ..layout.table import Piece, Table
+from ..time.bulk_parsing import cell
+from ..units import CONVERSIONS, Conversion, conversion, known_unit, split_unit
+from .fault_values import ceiling
+from .labels import Tags, invalid_rows, tags_of, texts_of, unit_column_of, unit_columns
+from .values import Values, cells_of, glued_units, read_values
+
+Columns = list[pl.Expr | pl.Series]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a channel's values came from, the unit that they are stored in, and their calibration in that unit."""
+
+    column: str
+    unit: str
+    floor: float | None = None
+    gain: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`frame` has `row`, `time`, `station`, each channel, and `<channel>_why` and `_text` where values fail.
+
+    Its rows are those of `piece`. Selections of one `series` share a pace.
+    """
+
+    frame: pl.DataFrame
+    sources: dict[str, Source]
+    piece: Piece
+    series: str = ""
+
+
+def checked_values(table: Table, piece: Piece, column: Column) -> Values:
+    """The column's values. Codes and ceilings among them are reported."""
+    values = read_values(table, piece, column)
+    if values.codes:
+        text = "{file}: {codes} in {column} is taken for a missing-value code. `detect_missing = false` keeps it."
+        codes = ", ".join(f"{code:g}" for code in values.codes)
+        table.notes.append(note("warning", "data", text, file=table.label, codes=codes, column=column.name))
+    if table.layout.detect_missing:
+        table.notes += ceiling(values.numbers, table.label, column.name)
+    return values
+
+
+def on_own_clock(piece: Piece, column: Column | None) -> Piece:
+    """In a table of several clocks, the rows and times of one column."""
+    if not piece.clock.own:
+        return piece
+    clock = piece.clock.own.get(column.index) if column else None
+    frame = piece.frame.with_columns(time=f"time_{column.index}" if column and clock else "time_shared")
+    is_filled = cell(frame, column.index).is_not_null() if column else pl.lit(False)
+    return replace(piece, frame=frame.filter(pl.col("time").is_not_null() | is_filled))
+
+
+def units_by_row(piece: Piece, column: Column, unit_column: Column | None) -> pl.Series | None:
+    """Each row's unit as written, from its own cell or the column of units. A blank has that of the row above."""
+    if unit_column:
+        texts = texts_of(piece, unit_column)
+        units = texts.replace_strict(
+            {text: known_unit(text) or text or None for text in texts.unique()}, return_dtype=pl.String
+        )
+    else:
+        units = glued_units(cells_of(piece, column))
+    if units is None or not units.count():
+        return None
+    return units.fill_null(strategy="forward").fill_null(strategy="backward")
+
+
+@dataclass
+class Selector:
+    table: Table
+    used: set[str] = field(default_factory=set)
+    _absent: dict[str, InputError] = field(default_factory=dict)
+    _found: set[str] = field(default_factory=set)
+    _tags: dict[int, tuple[Piece, Tags | None]] = field(default_factory=dict)
+
+    def _tags_of(self, piece: Piece) -> Tags | None:
+        if id(piece.header) not in self._tags:
+            self._tags = {id(piece.header): (piece, tags_of(piece))}
+        return self._tags[id(piece.header)][1]
+
+    def _located(
+        self, piece: Piece, name: str, unit: str | None = None, where: Where | None = None
+    ) -> tuple[Column | None, Piece]:
+        """A name's column and its rows. In a table of tags, the name may be a tag's.
+
+        A column may be absent under one of a file's headers, but not under all.
+        """
+        label, where = self.table.label, where or {}
+        column, tags = piece.header.find(name, label, unit), self._tags_of(piece)
+        absent = piece.header.absent(name, label) if column is None or where else None
+        if column is None and tags:
+            known = [tag for tag in texts_of(piece, tags.tag).unique(maintain_order=True) if tag]
+            meant = [tag for tag in known if tag == name] or [
+                t for t in known if folded(name) in (folded(t), folded(split_unit(t)[0]))
+            ]
+            column = replace(tags.value, unit=tags.value.unit or (split_unit(meant[0])[1] if meant else None))
+            where = where | {piece.header.setting_for(tags.tag): meant[:1] or [name]}
+            absent = InputError(
+                piece.header.place(label), f"there is no column or tag {name!r}", suggestion(name, known)
+            )
+        elif column and where:
+            key = next(iter(where))
+            remedy = suggestion(
+                where[key][0] if where[key] else "", texts_of(piece, piece.header.require(key, label)).unique().head(50)
+            )
+            absent = InputError(piece.header.place(label), f"no row of {name!r} is as `where` asks", remedy)
+        rows = on_own_clock(piece, column)
+        if where:
+            self.used |= {piece.header.require(key, label).name for key in where}
+            rows = replace(rows, frame=rows.frame.filter(rows.matching(where, label)))
+        key = (
+            name
+            if not where
+            else f"{name} {sorted(where)} {[folded(split_unit(c)[0]) for cs in where.values() for c in cs]}"
+        )
+        if absent and (column is None or not rows.frame.height):
+            self._absent.setdefault(key, absent)
+        elif column:
+            self._found.add(key)
+            self.used.add(column.name)
+            self._refuse_mixed_tags(rows, column, tags, where)
+        return column, rows
+
+    def _refuse_mixed_tags(self, rows: Piece, column: Column, tags: Tags | None, where: Where) -> None:
+        block = self.table.layout
+        if tags is None or column.index != tags.value.index:
+            return
+        keys = ("station_column", "class_column", "lane_column", "direction_column")
+        named = [*where, *block.where, *(name for key in keys if (name := getattr(block, key, None)))]
+        labels = [
+            label
+            for label in texts_of(rows, tags.tag).filter(rows.frame["time"].is_not_null()).unique(maintain_order=True)
+            if label
+        ]
+        if len(labels) > 1 and not any(
+            tags.tag in rows.header.named(name) or name == f"column {tags.tag.index + 1}" for name in named
+        ):
+            cause = f"{column.name!r} holds several quantities, which {tags.tag.name!r} names: {', '.join(labels[:8])}"
+            remedy = (
+                f'Give the tag in place of the column, as "{labels[0]}", '
+                f'or add `where = {{ "{tags.tag.name}" = "{labels[0]}" }}`'
+            )
+            raise InputError(rows.header.place(self.table.label), cause, remedy)
+
+    def check_found(self) -> None:
+        """A log may lack the rows of some of its tags, as on a day when they did not change."""
+        missing = [error for name, error in self._absent.items() if name not in self._found]
+        for error in missing:
+            if (
+                error.cause.startswith("there is no column '")
+                or isinstance(self.table.layout, Traffic)
+                or not self._found
+            ):
+                raise error
+            text = "{file} has no rows for a channel: {cause}."
+            self.table.notes.append(note("warning", "data", text, file=self.table.label, cause=error.cause))
+
+    def _text(self, piece: Piece, name: str) -> pl.Expr:
+        column = piece.header.require(name, self.table.label)
+        self.used.add(column.name)
+        return cell(piece.frame, column.index).str.strip_chars().fill_null("")
+
+    def _values(self, piece: Piece, column: Column | None) -> Values:
+        if column is None:
+            blank = pl.repeat(None, piece.frame.height, dtype=pl.String, eager=True)
+            return Values(blank, blank.cast(pl.Float64), blank.fill_null("column_absent"))
+        return checked_values(self.table, piece, column)
+
+    def _unit(self, piece: Piece, column: Column | None, channel: str, declared: str | None) -> str:
+        place, stated = piece.header.place(self.table.label), known_unit(declared or "")
+        if column is None:
+            return stated or next(iter(CONVERSIONS[channel]))
+        if stated and column.unit and stated != column.unit:
+            cause = f"{column.name!r} is headed {column.unit} but the campaign file says {declared}"
+            raise InputError(place, cause, "Correct the unit, or name another column")
+        if (unit := stated or column.unit) is None or unit not in CONVERSIONS[channel]:
+            cause = f"{column.name!r} states no unit of {channel}"
+            raise InputError(place, cause, f"Give its unit: one of {', '.join(CONVERSIONS[channel])}")
+        return unit
+
+    def _channel(self, name: str, values: Values, to: Conversion, why: pl.Expr | None) -> Columns:
+        numbers = values.numbers if (to.scale, to.offset) == (1, 0) else values.numbers * to.scale + to.offset
+        reasons = [r for r in (None if values.reasons is None else pl.lit(values.reasons), why) if r is not None]
+        if not reasons:
+            return [numbers.alias(name)]
+        texts = values.texts.alias(f"{name}_text")
+        reason = values.reasons if why is None and values.reasons is not None else pl.coalesce(reasons)
+        return [numbers.alias(name), reason.alias(f"{name}_why"), texts]
+
+    def _status(self, piece: Piece, column: Column | None, *settings: WithStatus) -> pl.Expr | None:
+        """The reason `status` where a status column holds something not listed as good, or says "not valid"."""
+        bad = [
+            ~self._text(piece, s.status_column).str.to_lowercase().is_in([ok.strip().lower() for ok in s.status_ok])
+            for s in settings
+            if s.status_column
+        ]
+        if not bad and column and self.table.layout.detect_missing and (marked := invalid_rows(piece, column)):
+            validity, is_invalid = marked
+            if is_invalid.any():
+                text = (
+                    "{file}: rows that {column} marks as not valid are set aside. See `status_column` and `status_ok`."
+                )
+                self.table.notes.append(note("warning", "data", text, file=self.table.label, column=validity.name))
+                bad.append(pl.lit(is_invalid))
+            if texts_of(piece, validity).filter(~is_invalid).n_unique() < 2:
+                self.used.add(validity.name)
+        return pl.when(pl.any_horizontal(bad)).then(pl.lit("status")) if bad else None
+
+    def _frame(self, piece: Piece, station: pl.Expr | str, channels: Columns) -> pl.DataFrame:
+        frame = piece.frame
+        named = pl.Series([station]).new_from_index(0, frame.height) if isinstance(station, str) else station
+        kept = [frame[name] for name in ("row", "time", "offset_s", "malformed") if name in frame.columns]
+        columns = [*kept, named.alias("station"), *channels]
+        # A query has a fixed cost, which over years of daily files outweighs its work.
+        return pl.DataFrame(columns) if all(isinstance(c, pl.Series) for c in columns) else frame.select(columns)
+
+    def _by_unit(
+        self, rows: Piece, column: Column, name: str, wanted: Channel
+    ) -> list[tuple[Column, Piece, str | None]] | None:
+        """Where rows state their own unit: the column in each unit, its rows, and the unit to read them in."""
+        label, stated = self.table.label, known_unit(wanted.unit or "")
+        if wanted.unit_column:
+            unit_column = rows.header.require(wanted.unit_column, label)
+        else:
+            unit_column = None if column.unit else unit_column_of(rows, column, self._tags_of(rows))
+        units = units_by_row(rows, column, unit_column)
+        if units is None:
+            self._doubt_shared_unit(rows, column, name, stated)
+            return None
+        self.used |= {unit_column.name} if unit_column else set()
+        written = units.value_counts(sort=True)[units.name].to_list()
+        place, known = rows.header.place(label), [unit for unit in written if unit in CONVERSIONS[name]]
+        if not wanted.unit_column and not any(map(known_unit, written)):
+            return None
+        if known != written or (stated and stated not in written):
+            cause = f"the rows of {column.name!r} are in {', '.join(written[:5])}" + (
+                f", but the campaign file says {wanted.unit}" if stated else ""
+            )
+            raise InputError(place, cause, "Correct the unit or `unit_column`, or choose rows with `where`")
+        if len(written) > 1 and (wanted.offset or wanted.floor):
+            cause = f"the unit of {column.name!r} changes, so its `offset` or `floor` has none"
+            raise InputError(place, cause, "Give each unit's rows a table of their own, with `where`")
+        if len(written) > 1 and not wanted.unit_column:
+            text = "{file}: the unit of {column} changes between {units}. Each row is read in its own."
+            self.table.notes.append(
+                note("warning", "data", text, file=label, column=column.name, units=", ".join(written))
+            )
+        return [(replace(column, unit=u), replace(rows, frame=rows.frame.filter(units == u)), u) for u in written]
+
+    def _doubt_shared_unit(self, rows: Piece, column: Column, name: str, stated: str | None) -> None:
+        shared = [] if column.unit else unit_columns(rows)
+        units = {known_unit(text) for text in rows.header.sample(shared[0])} if len(shared) == 1 else set()
+        if units and units <= set(CONVERSIONS[name]) and units != {stated}:
+            text = "{file}: {units} may be the unit of {column} too. If so, name it as that channel's `unit_column`."
+            self.table.notes.append(
+                note("warning", "data", text, file=self.table.label, units=shared[0].name, column=column.name)
+            )
+
+    def _log_selection(
+        self, piece: Piece, log: Log, columns: dict[str, tuple[Column | None, str | None]], series: str
+    ) -> Selection:
+        channels, sources = [], {}
+        for name, (column, declared) in columns.items():
+            wanted = log.channels[name]
+            unit = self._unit(piece, column, name, declared)
+            to = conversion(name, unit, wanted.reference_temperature_c, wanted.reference_pressure_kpa)
+            why = self._status(piece, column, log, wanted) if column else None
+            channels += self._channel(name, self._values(piece, column), to, why)
+            floor = wanted.floor * to.scale if wanted.floor else None
+            offset = wanted.offset * to.scale + to.offset * (1 - wanted.gain)
+            sources[name] = Source(wanted.column, to.unit, floor, wanted.gain, offset)
+        station = self._text(piece, log.station_column) if log.station_column else log.station or ""
+        return Selection(self._frame(piece, station, channels), sources, piece, series)
+
+    def log(self, piece: Piece, log: Log) -> Iterator[Selection]:
+        """The channels that share the table's rows come together; one with rows, times or units of its own, alone."""
+        together: dict[str, tuple[Column | None, str | None]] = {}
+        for name, wanted in log.channels.items():
+            column, rows = self._located(piece, wanted.column, known_unit(wanted.unit or ""), wanted.where)
+            by_unit = self._by_unit(rows, column, name, wanted) if column and rows.frame.height else None
+            if by_unit is None and rows is piece:
+                together[name] = column, wanted.unit
+            elif rows.frame.height:
+                for in_unit, its_rows, unit in by_unit or [(column, rows, wanted.unit)]:
+                    yield self._log_selection(its_rows, log, {name: (in_unit, unit)}, name)
+        if together:
+            yield self._log_selection(piece, log, together, "")
+
+    def _labelled(self, piece: Piece, column: str, meanings: dict[str, str], remedy: str) -> pl.Expr:
+        """A column's labels as what they mean. A label that the campaign file does not list is refused."""
+        text, by_folded = self._text(piece, column), {folded(label): label for label in meanings}
+        labels = piece.frame.filter(pl.col("time").is_not_null()).select("row", label=text)
+        mapping = {}
+        for row, label in labels.unique("label", keep="first", maintain_order=True).iter_rows():
+            listed = label if label in meanings else by_folded.get(folded(label))
+            if listed is None and label:
+                hint = suggestion(label, meanings)
+                cause = f"{label!r} in {column!r} is not listed in the campaign file"
+                raise InputError(
+                    f"{self.table.label}, line {row}", cause, f"{remedy}. {hint}" if hint[0] == "D" else remedy
+                )
+            mapping[label] = meanings.get(listed or "")
+        return (
+            text.replace_strict(mapping, default=None, return_dtype=pl.String) if mapping else pl.lit(None, pl.String)
+        )
+
+    def _count(self, piece: Piece, block: Traffic, column: Column | None, why: pl.Expr | None) -> tuple[Columns, str]:
+        if block.per_vehicle:
+            ones = pl.repeat(1.0, piece.frame.height, eager=True)
+            values, unit = Values(ones.cast(pl.String), ones, None), "vehicles"
+        else:
+            values, is_rate = self._values(piece, column), column is not None and column.unit == "veh/h"
+            unit = block.count_unit or ("veh/h" if is_rate else "vehicles")
+        if (values.numbers.to_numpy() < 0).any():
+            negative = pl.when(pl.lit(values.numbers) < 0).then(pl.lit("negative_count"))
+            why = negative if why is None else pl.coalesce(why, negative)
+        return self._channel("count", values, Conversion(unit), why), unit
+
+    def _speed(self, piece: Piece, block: Traffic, status: pl.Expr | None) -> Columns:
+        if not block.speed_source:
+            return []
+        column, rows = self._located(piece, block.speed_source)
+        if rows.frame.height != piece.frame.height:
+            cause = f"the speed {block.speed_source!r} does not stand in the rows of the counts"
+            raise InputError(piece.header.place(self.table.label), cause, "Give `speed_kmh` as a number")
+        declared = block.speed_unit or ("km/h" if block.speed_kmh else None)
+        to = conversion("speed", self._unit(piece, column, "speed", declared), None, None)
+        return self._channel("speed", self._values(piece, column), to, status)
+
+    def _stream(
+        self, piece: Piece, block: Traffic, key: str, label: str | None
+    ) -> tuple[pl.Expr | str, pl.Expr | None]:
+        """Each row's direction, lane and class as one name, and the reason `ignored` for those not to be counted."""
+        if not (block.direction_column or block.lane_column or block.class_column):
+            return fixed_stream_name(key, block.direction, block.lane, label or ""), None
+        direction, lane, vehicle_class, unwanted = pl.lit(block.direction), pl.lit(block.lane), pl.lit(label), []
+        if block.direction_column:
+            meanings = dict.fromkeys(block.forward, "forward") | dict.fromkeys(block.reverse, "reverse")
+            meanings |= {name: "ignored" for name in block.ignore if name not in meanings}
+            direction = self._labelled(
+                piece, block.direction_column, meanings, "List it under forward, reverse or ignore"
+            )
+            unwanted.append(direction == "ignored")
+        if block.lane_column:
+            lane = self._text(piece, block.lane_column)
+            lanes = piece.frame.with_columns(lane=lane).drop_nulls("time")["lane"].unique()
+            if (totals := [name for name in lanes if role_of(name) == "total"]) and len(totals) < len(lanes):
+                text = "{file}: the lane {lane} is taken for the sum of the others, and is not counted."
+                self.table.notes.append(note("warning", "data", text, file=self.table.label, lane=totals[0]))
+                direction = pl.when(lane.is_in(totals)).then(pl.lit("ignored")).otherwise(direction)
+                unwanted.append(lane.is_in(totals))
+        if block.class_column:
+            counted = [name for names in block.counts.values() for name in names]
+            meanings = {name: name for name in [*counted, *block.ignore]}
+            vehicle_class = self._labelled(piece, block.class_column, meanings, "List it under counts or ignore")
+            unwanted.append(~vehicle_class.is_in(counted))
+        ignored = pl.when(pl.any_horizontal(unwanted)).then(pl.lit("ignored")) if unwanted else None
+        return stream_name(key, direction, lane, vehicle_class).fill_null(""), ignored
+
+    def traffic(self, piece: Piece, block: Traffic, key: str) -> Iterator[Selection]:
+        labels = [label for labels in block.counts.values() for label in labels]
+        for name in [block.count_column] if block.class_column else labels:
+            column, rows = self._located(piece, name) if name else (None, piece)
+            if not rows.frame.height:
+                continue
+            status = self._status(rows, column, block)
+            station, ignored = self._stream(rows, block, key, name)
+            count, unit = self._count(rows, block, column, status if ignored is None else pl.coalesce(ignored, status))
+            speed, source = self._speed(rows, block, status), Source(name or block.class_column or "", unit)
+            sources = {"count": source} | (
+                {"speed": Source(f"{block.speed_source} ({source.column})", "km/h")} if speed else {}
+            )
+            yield Selection(
+                self._frame(rows, station, [*count, *speed]), sources, rows, "" if rows is piece else source.column
+            )

@@ -1,0 +1,163 @@
+"""What the order of the rows says about times that their own cells leave open."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from ...analysis.notes import Note, note
+from ..campaign.column_names import role_of
+from ..layout.header import Header
+from ..layout.kinds import Kind, kind_of
+from .bulk_parsing import NAIVE, cell
+from .clock import Clock
+from .reading_length import usual_step_s
+
+DAY, HALF_DAY = timedelta(days=1), timedelta(hours=12)
+# A log runs on through midnight or noon if the step there is no longer than this.
+LONGEST_STEP = timedelta(hours=3)
+_TIME = pl.col("time")
+_HAS_TIME_OF_DAY = r"[:时時ч]|\d{10}|\d[ T_]\d\d?([.h-]\d\d)*$|\d[ T_]\d{4,6}$"
+
+
+def direction(times: pl.Series) -> int:
+    """1 if the times mostly rise, -1 if they mostly fall, and 0 if they are in no order."""
+    signs = np.sign(np.diff(times.drop_nulls().to_physical().to_numpy()))
+    rising, falling = int((signs > 0).sum()), int((signs < 0).sum())
+    return 1 if rising >= 3 * falling else -1 if falling >= 3 * rising else 0
+
+
+def _step(before: datetime | None = None) -> pl.Expr:
+    return _TIME - _TIME.forward_fill().shift().fill_null(pl.lit(before, NAIVE))
+
+
+def _new_series(frame: pl.DataFrame, header: Header, clock: Clock) -> pl.Expr:
+    """Where a station's, lane's or class's label changes, time may start again."""
+    first = header.body[0]
+    labels = [
+        cell(frame, c.index).cast(pl.String).forward_fill()
+        for c in header.columns
+        if c not in clock.all_columns
+        and role_of(c.name) != "status"
+        and (role_of(c.name) in ("station", "lane", "direction", "class") or kind_of(first.cell(c.index)) is Kind.TEXT)
+    ]
+    return pl.any_horizontal(pl.lit(False), *((label != label.shift()).fill_null(False) for label in labels))
+
+
+def is_twelve_hour(frame: pl.DataFrame, header: Header, clock: Clock) -> bool:
+    """No hour but 1 to 12, and on one date 1 o'clock follows 12."""
+    hour = _TIME.dt.hour()
+    if "number" in clock.columns or not frame["time"].dt.hour().is_between(1, 12).all():
+        return False
+    follows = (
+        (hour == 1) & (hour.shift() == 12) & (_step() + HALF_DAY).is_between(timedelta(seconds=0.1), timedelta(hours=1))
+    )
+    return bool(frame.select((follows & ~_new_series(frame, header, clock)).any()).item())
+
+
+def _is_sum_of_day(frame: pl.DataFrame, header: Header) -> pl.Expr:
+    """Whether a row's largest number is the sum of that column over the rest of its day."""
+    numbers = [cell(frame, c.index).str.strip_chars().cast(pl.Float64, strict=False) for c in header.columns]
+    largest, day = pl.max_horizontal(numbers), _TIME.dt.date()
+    sums = [(n == largest) & (n > 10) & ((2 * n - n.sum().over(day)).abs() < 1e-6) for n in numbers]
+    return pl.any_horizontal(sums).fill_null(False) & (pl.len().over(day) > 3)
+
+
+def _day_totals(frame: pl.DataFrame, header: Header, clock: Clock) -> pl.Series | None:
+    """Rows dated with no time of day that are no reading of midnight: out of place, or the sum of their day."""
+    at_midnight = frame["time"].dt.time().to_physical().eq_missing(0)
+    if clock.form != "date and time" or not at_midnight.any():
+        return None
+    step_s, sense = usual_step_s(frame["time"]), direction(frame["time"])
+    if step_s is None or step_s >= DAY.total_seconds():
+        return None
+    text = cell(frame, clock.columns["stamp"].index)
+    is_next_to = [
+        (gap * (sense or 1)).is_between(timedelta(), timedelta(seconds=1.5 * step_s)).fill_null(False)
+        for gap in (_step(), _step().shift(-1))
+    ]
+    frame = frame.with_columns(midnight=at_midnight, out_of_place=~pl.any_horizontal(is_next_to) & bool(sense))
+    frame = frame.with_columns(
+        bare=pl.when("midnight").then(text).str.contains(_HAS_TIME_OF_DAY).not_().fill_null(False)
+    )
+    # A workbook's date cell reads as midnight, however it is shown.
+    is_doubtful = pl.col("bare") | (pl.col("midnight") & (pl.col("out_of_place") | _TIME.is_duplicated()))
+    if not frame.select(is_doubtful.any()).item():
+        return None
+    has_twin = (~pl.col("bare")).any().over("time")
+    is_total = (pl.col("bare") & (pl.col("out_of_place") | has_twin)) | (is_doubtful & _is_sum_of_day(frame, header))
+    return frame.select(is_total).to_series().fill_null(False)
+
+
+@dataclass
+class RowOrder:
+    """It is given a table's rows in their order, a frame at a time."""
+
+    label: str
+    notes: list[Note]
+    last: datetime | None = None
+    # The origins of elapsed time that has started again.
+    _restarted: set[datetime | None] = field(default_factory=set)
+    _origin: datetime | None = None
+
+    def mended(self, frame: pl.DataFrame, header: Header, clock: Clock) -> pl.DataFrame:
+        if not frame["time"].count():
+            return frame
+        if clock.twelve_hour:
+            frame = self._on_24_hours(frame)
+        if clock.carries_date:
+            frame = self._past_midnight(frame, header, clock)
+        if clock.is_elapsed:
+            frame = self._until_restart(frame, header, clock)
+        if (is_total := _day_totals(frame, header, clock)) is not None and is_total.any():
+            text = (
+                "{file}: rows such as line {line} have a date but no place in the log, and are taken for a day's total."
+            )
+            self.notes.append(note("warning", "data", text, file=self.label, line=frame.filter(is_total)["row"][0]))
+            frame = frame.with_columns(time=pl.when(~is_total).then(_TIME))
+        self.last = frame["time"].drop_nulls()[-1] if frame["time"].count() else self.last
+        return frame
+
+    def _on_24_hours(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The afternoon begins where the dial comes round. A log's first day ends in its afternoon."""
+        date, days = _TIME.dt.date(), frame["time"].dt.date().drop_nulls()
+        frame = frame.with_columns(time=pl.when(_TIME.dt.hour() == 12).then(_TIME - HALF_DAY).otherwise(_TIME))
+        before = self.last - HALF_DAY * (self.last.hour // 12) if self.last else None
+        comes_round = (_step(before) < -timedelta(hours=6)).fill_null(False)
+        frame = frame.with_columns(round=comes_round)
+        is_afternoon = pl.col("round").cum_sum().over(date) > 0
+        if self.last and self.last.hour >= 12:
+            is_afternoon |= date == self.last.date()
+        elif not self.last and days[0] != days[-1]:
+            is_afternoon |= (date == days[0]) & ~pl.col("round").any().over(date)
+        return frame.with_columns(time=pl.when(is_afternoon).then(_TIME + HALF_DAY).otherwise(_TIME)).drop("round")
+
+    def _past_midnight(self, frame: pl.DataFrame, header: Header, clock: Clock) -> pl.DataFrame:
+        """A date that is carried down moves on at midnight, unless the next one stated contradicts that."""
+        sense, spell = direction(frame["time"]) or 1, pl.col("day_stated").cum_sum()
+        rolls = (_step(self.last) * sense + DAY).is_between(timedelta(microseconds=1), LONGEST_STEP).fill_null(False)
+        rolls &= ~pl.col("day_stated") & ~_new_series(frame, header, clock)
+        rolled = frame.with_columns(rolls=rolls, spell=spell).with_columns(
+            time=_TIME
+            + pl.duration(days=sense * pl.col("rolls").cum_sum().over("spell").cast(pl.Int64), time_unit="us")
+        )
+        goes_back = (_step() * sense < timedelta()) & pl.col("day_stated") & pl.col("rolls").any().over("spell").shift()
+        return frame if rolled.select(goes_back.any()).item() else rolled.drop("rolls", "spell")
+
+    def _until_restart(self, frame: pl.DataFrame, header: Header, clock: Clock) -> pl.DataFrame:
+        """Elapsed time that falls back to its start belongs to a run whose own start is not known."""
+        before, self._origin = self.last if clock.origin == self._origin else None, clock.origin
+        since = _TIME - pl.lit(clock.origin, NAIVE)
+        restarts = (-_step(before) > since).fill_null(False) & ~_new_series(frame, header, clock)
+        is_later_run = frame.select(restarts.cum_sum() > 0).to_series() | (clock.origin in self._restarted)
+        if direction(frame["time"]) != 1 or not is_later_run.any():
+            return frame
+        if clock.origin not in self._restarted:
+            text = (
+                "{file}: elapsed time starts again at line {line}, with no new start. The rows from there on are set "
+                "aside. To read them, give them a table of their own, with `lines` and `started`."
+            )
+            self.notes.append(note("warning", "data", text, file=self.label, line=frame.filter(is_later_run)["row"][0]))
+        self._restarted.add(clock.origin)
+        return frame.with_columns(time=pl.when(~is_later_run).then(_TIME))
