@@ -2,12 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from .gases import POLLUTANTS
 from .periods import Period
-from .settings_model import Model, SettingError, require_known
-from .vehicles import FLEET, VehicleType
+from .settings_model import Model, SettingError
+from .vehicles import FLEET, CountedClass
 
 
 class Excluded(Period):
@@ -56,12 +55,6 @@ class Tracer(Model):
     station: str | None = None
     background: str | None = None
 
-    @field_validator("pollutant")
-    @classmethod
-    def _known_pollutant(cls, name: str) -> str:
-        require_known([name], POLLUTANTS, "pollutant")
-        return name
-
     @model_validator(mode="after")
     def _two_places(self) -> Self:
         if self.station is not None and self.station == self.background:
@@ -72,7 +65,7 @@ class Tracer(Model):
 class Analysis(Model):
     interval_min: int = Field(default=60, ge=1, le=1440)
     min_capture_pct: float = Field(default=75.0, gt=0, le=100)
-    classes: dict[str, Annotated[list[VehicleType], Field(min_length=1)]] = {}
+    classes: dict[str, Annotated[list[CountedClass], Field(min_length=1)]] = {}
     method: Literal["auto", "parcel", "hourly", "tracer"] = "auto"
     congested_below_kmh: float | None = Field(default=None, ge=0, le=200)
     air_speed_factor: float = Field(default=1.0, gt=0, le=3)

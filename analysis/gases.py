@@ -1,5 +1,6 @@
 """The measured quantities, and conversions between their units."""
 
+from collections.abc import Iterable
 from typing import TypeVar
 
 import polars as pl
@@ -18,8 +19,26 @@ MOLAR_MASS_G_MOL = {"co": 28.010, "no": 30.006, "no2": 46.006, "nox": 46.006, "c
 NITROGEN_OXIDES = ("nox", "no", "no2")
 PARTICLES = ("pm25", "pm10")
 POLLUTANTS = (*MOLAR_MASS_G_MOL, *PARTICLES, "extinction")
-CHANNELS = (*POLLUTANTS, "air_speed", "temperature", "pressure")
+AIR_CHANNELS = ("air_speed", "air_flow", "temperature", "pressure")
+CHANNELS = (*POLLUTANTS, *AIR_CHANNELS)
+_NO_POLLUTANTS = (*AIR_CHANNELS, "count", "speed")
+IS_POLLUTANT = ~pl.col("channel").is_in(_NO_POLLUTANTS)
 SYMBOLS = {"co": "CO", "no": "NO", "no2": "NO2", "nox": "NOx", "co2": "CO2", "pm25": "PM2.5", "pm10": "PM10"}
+
+
+def is_pollutant(channel: str) -> bool:
+    """One of POLLUTANTS, or a species that the campaign declares."""
+    return channel not in _NO_POLLUTANTS
+
+
+def pollutants_among(channels: Iterable[str]) -> list[str]:
+    """In the order of every table: ours, then the declared species by name.
+
+    >>> pollutants_among(["nh3", "air_speed", "pm25", "bc", "co", "co"])
+    ['co', 'pm25', 'bc', 'nh3']
+    """
+    present = set(filter(is_pollutant, channels))
+    return [*(name for name in POLLUTANTS if name in present), *sorted(present - set(POLLUTANTS))]
 
 
 def symbol(channel: str) -> str:

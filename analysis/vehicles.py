@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, NonNegativeFloat
 
-from .settings_model import require_known
+from .settings_model import SettingError, require_known
 
 BODIES = ("car", "light_truck", "medium_truck", "heavy_truck", "bus", "trailer", "container")
 FUELS = ("gasoline", "diesel", "electric")
 VEHICLE_TYPES = tuple(f"{body}_{fuel}" for body in BODIES for fuel in FUELS)
 FLEET = "fleet"
+MOTORCYCLE, TOTAL = "motorcycle", "total"
+# What a count may be of, short of a body with its fuel.
+BROAD_CLASSES = ("light", "heavy", *BODIES, *FUELS, MOTORCYCLE, TOTAL)
 
 
 def _known_type(name: str) -> str:
@@ -19,6 +22,22 @@ def _known_type(name: str) -> str:
 
 
 VehicleType = Annotated[str, AfterValidator(_known_type)]
+
+
+def _known_class(name: str) -> str:
+    require_known([name], (*VEHICLE_TYPES, *BROAD_CLASSES), "vehicle type")
+    return name
+
+
+def _whole(shares_pct: dict[str, float]) -> dict[str, float]:
+    if abs(sum(shares_pct.values()) - 100) > 0.5:
+        raise SettingError(f"the shares add up to {sum(shares_pct.values()):g}%", "Make them add up to 100")
+    return shares_pct
+
+
+CountedClass = Annotated[str, AfterValidator(_known_class)]
+# For each broad class, the percentage of each vehicle type in it.
+Shares = dict[str, Annotated[dict[VehicleType, NonNegativeFloat], AfterValidator(_whole)]]
 
 
 def body_of(vehicle_type: str) -> str:
@@ -34,12 +53,15 @@ def is_heavy(vehicle_type: str) -> bool:
 
 
 def vehicle_classes(counted: Iterable[str], named: Mapping[str, list[str]]) -> dict[str, list[str]]:
-    """The classes of a fit: the named ones, or else one for each fuel that burns.
+    """The classes of a fit: the named ones, or else one for each fuel that burns and each broad class.
 
     >>> vehicle_classes(["car_gasoline", "bus_diesel", "car_electric"], {})
     {'gasoline': ['car_gasoline'], 'diesel': ['bus_diesel']}
+    >>> vehicle_classes(["heavy", "light"], {})
+    {'light': ['light'], 'heavy': ['heavy']}
     """
     present = set(counted)
-    groups = named or {f: [t for t in VEHICLE_TYPES if fuel_of(t) == f] for f in ("gasoline", "diesel")}
+    by_fuel = {f: [*(t for t in VEHICLE_TYPES if fuel_of(t) == f), f] for f in ("gasoline", "diesel")}
+    groups = named or by_fuel | {name: [name] for name in BROAD_CLASSES if name not in FUELS}
     classes = {name: [t for t in types if t in present] for name, types in groups.items()}
     return {name: types for name, types in classes.items() if types}

@@ -16,6 +16,7 @@ from .series.labels import number_columns, tags_of
 from .series.values import decimal_mark, read_values
 from .time.interval_ends import interval_ends
 from .time.reading_length import usual_step_s
+from .time.sample_ends import sample_end_in, samples_note
 from .time.statements import stated_zone
 
 # A wide table's series are checked on its first few columns.
@@ -59,6 +60,9 @@ def _series_settings(table: Table, piece: Piece) -> dict[str, Any]:
     head, settings = Piece(piece.header, piece.clock, piece.frame.head(5000)), {}
     if not (step_s := usual_step_s(head.frame["time"])):
         return settings
+    if end := sample_end_in(piece):
+        table.notes.append(samples_note(table.label, end.name))
+        return {"end_column": piece.header.setting_for(end)}
     ends = interval_ends(head, step_s, table.label)
     table.notes += ends.notes
     if ends.are_ends:

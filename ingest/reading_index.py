@@ -16,7 +16,7 @@ from typing import Any, Protocol
 import polars as pl
 
 from ..analysis.errors import InputError
-from ..analysis.gases import POLLUTANTS
+from ..analysis.gases import is_pollutant
 from ..analysis.measurements.accounting import check_span
 from ..analysis.measurements.averaging import minute_means
 from ..analysis.measurements.floors import lowest_values
@@ -56,6 +56,7 @@ def _index_rows(chunk: Chunk, block: Log | Traffic, put: Put) -> list[IndexRow]:
         "aside_part": put(chunk.set_aside) if chunk.set_aside.height else None,
         "minutes_part": None if means is None else put(means),
         "step_s": chunk.step_s,
+        "samples": "span_s" in values.columns,
         "stations": stations,
         "has_repeats": not in_order and values.n_unique(["station", "time"]) < values.height,
         "rows_read": chunk.rows_read,
@@ -67,7 +68,7 @@ def _index_rows(chunk: Chunk, block: Log | Traffic, put: Put) -> list[IndexRow]:
         of_chunk
         | {"channel": name, "rows_kept": values[name].count()}
         | vars(source)
-        | (lowest_values(values[name]) if name in POLLUTANTS else {})
+        | (lowest_values(values[name]) if is_pollutant(name) else {})
         for name, source in chunk.sources.items()
     ]
 

@@ -20,6 +20,7 @@ from .series.selection import Selection, Selector, Source
 from .size_limits import MAX_STATIONS
 from .time.interval_ends import Ends, interval_ends, read_as_starts
 from .time.reading_length import Pace, pace_of
+from .time.sample_ends import SampleEnds, lengths_s
 from .time.statements import stated_zone
 from .time.zones import resolve_repeated_hour, span_of, to_utc
 
@@ -32,7 +33,7 @@ class UnknownInterval(InputError):
 class Chunk:
     """`values` has `row`, `time` (the start), `station` and a column for each channel, null where set aside.
 
-    Readings that last until the next have `held_s`. `file` names the sheet or the member too.
+    Readings that last until the next have `held_s`, and samples `span_s`. `file` names the sheet or the member too.
     """
 
     file: str
@@ -62,7 +63,7 @@ class FileReader:
     def chunks(self, usual_step_s: float | None = None, precedent: Precedent | None = None) -> Iterator[Chunk]:
         block = self.block
         own_times = (
-            {c.column: c.time_column for c in block.channels.values() if c.time_column}
+            {name: c.time_column for c in block.channels.values() if c.time_column for name in c.column}
             if isinstance(block, Log)
             else {}
         )
@@ -80,7 +81,7 @@ class _TableReader:
     ) -> None:
         self.table, self.label, self.notes, self.key, self.block = table, table.label, table.notes, key, block
         self.clock, self.zone, self._usual_step_s = timezone or "UTC", block.timezone or timezone, usual_step_s
-        self._selector = Selector(table)
+        self._selector, self._ends = Selector(table), SampleEnds(table, block)
         self._timings: dict[str, Timing] = {}
         self._offsets_s: dict[int, tuple[Piece, int | None]] = {}
         self._tails: dict[str, pl.DataFrame] = {}
@@ -102,6 +103,7 @@ class _TableReader:
 
     def _selections(self, piece: Piece) -> list[Selection]:
         block, selector = self.block, self._selector
+        piece = self._ends.added_to(piece, selector.used)
         selections = list(
             selector.log(piece, block) if isinstance(block, Log) else selector.traffic(piece, block, self.key)
         )
@@ -124,6 +126,8 @@ class _TableReader:
         for selection in (selection for piece in pieces for selection in self._selections(piece)):
             offset_s, ends = self._offset_s(selection), self._timings[selection.series].ends
             frame = to_utc(selection.frame, self.zone or "UTC", offset_s, self.label, ends.are_ends)
+            if "end" in frame.columns:
+                frame = frame.with_columns(span_s=lengths_s(frame, self.zone or "UTC", offset_s, self.label))
             if frame["utc"].null_count() > frame["time"].null_count():
                 is_repeated = pl.col("utc").is_null() & pl.col("time").is_not_null()
                 repeated.setdefault(tuple(selection.sources.items()), []).append(
@@ -142,6 +146,9 @@ class _TableReader:
         pace = pace_of(selection.frame, list(selection.sources))
         if isinstance(block, Traffic) and block.per_vehicle:
             return Pace(0.0, pace.newest_first, 2)
+        if "end" in selection.frame.columns and pace.repeats == 1:
+            usual = selection.frame.select((pl.col("end") - pl.col("time")).median().dt.total_seconds()).item()
+            return Pace(float(usual or 3600), pace.newest_first, 1)
         if pace.repeats > 1:
             keys = (
                 "`station_column`" if isinstance(block, Log) else "`class_column`, `direction_column` or `lane_column`"
@@ -164,6 +171,8 @@ class _TableReader:
 
     def _timing(self, selection: Selection) -> Timing:
         block, pace = self.block, self._pace(selection)
+        if "end" in selection.frame.columns:
+            return Timing(pace, Ends(), False)
         ends = interval_ends(selection.piece, pace.step_s, self.label) if pace.step_s else Ends()
         if block.stamp or block.clock_offset_s:
             # An offset may be the user's own way of moving the stamps, and is not added to.
@@ -248,7 +257,7 @@ class _TableReader:
         ]
         frames, step_s = [], self._timings[selections[0].series].pace.step_s
         for selection in selections:
-            frame, are_totals = selection.frame, block.running_totals
+            frame, are_totals = selection.frame, False if "end" in selection.frame.columns else block.running_totals
             if are_totals is None:
                 one = frame.head(20_000).filter(pl.col("station") == pl.col("station").first()).sort("utc")
                 are_totals, notes = counters.looks_like_totals(
@@ -262,7 +271,7 @@ class _TableReader:
                 for s, frame in zip(selections, frames, strict=True)
             }
             self.notes += counters.kind_doubts(columns, self.label)
-        if block.detect_missing:
+        if block.detect_missing and "end" not in frames[0].columns:
             per_hour = selections[0].sources["count"].unit == "veh/h"
             frames, notes = counters.without_dead_spells(frames, step_s, step_s / 3600 if per_hour else 1.0, self.label)
             self.notes += notes
@@ -273,6 +282,8 @@ class _TableReader:
         block, utc, rules = self.block, pl.col("utc"), {}
         if frame["utc"].has_nulls():
             rules |= {"no_time": pl.col("time").is_null(), "ambiguous_time": utc.is_null()}
+        if "span_s" in frame.columns:
+            rules["no_time"] = pl.col("time").is_null() | pl.col("end").is_null()
         if "malformed" in frame.columns:
             rules["malformed_row"] = pl.col("malformed")
         if block.start or block.end:
@@ -288,7 +299,7 @@ class _TableReader:
         of_row = None if rule is None else frame.with_columns(why=rule)["why"]
         of_row = of_row if of_row is not None and of_row.count() else None
         aside, columns = [], [frame["row"], frame["utc"].alias("time"), frame["station"]]
-        columns += [frame["held_s"]] if "held_s" in frame.columns else []
+        columns += [frame[name] for name in ("held_s", "span_s") if name in frame.columns]
         for name in sources:
             values, why = frame[name], frame.get_column(f"{name}_why", default=None)
             if of_row is not None:
@@ -313,7 +324,7 @@ def _set_aside(failed: pl.DataFrame, channel: str, why: pl.Series) -> pl.DataFra
 
 def _number_columns(block: Log | Traffic) -> list[str]:
     if isinstance(block, Log):
-        return [channel.column for channel in block.channels.values()]
+        return [name for channel in block.channels.values() for name in channel.column]
     counts = [block.count_column] if block.class_column else [name for names in block.counts.values() for name in names]
     return [name for name in [*counts, block.speed_source] if name]
 
@@ -321,7 +332,7 @@ def _number_columns(block: Log | Traffic) -> list[str]:
 def _expected_words(block: Log | Traffic) -> list[str]:
     """The names that the campaign file expects in the file, which show its code page."""
     if isinstance(block, Log):
-        return [*block.time_column, block.station_column or "", *(c.column for c in block.channels.values())]
+        return [*block.time_column, block.station_column or "", *_number_columns(block)]
     return [
         *block.time_column,
         block.class_column or "",

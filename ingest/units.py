@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from ..analysis.gases import MOLAR_MASS_G_MOL, PARTICLES, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K, mg_m3_per_ppm
+from ..analysis.species import PER_CM3
 
 _SPELLINGS = {
     "ppm": "ppm ppmv μmol/mol umol/mol млн-1",
@@ -12,6 +13,14 @@ _SPELLINGS = {
     "mg/m3": "mg/m3 mgm-3 mgm3 mg_m3 мг/м3 мг/куб.м 毫克/立方米 毫克每立方米",
     "ug/m3": "ug/m3 μg/m3 ugm-3 μgm-3 ugm3 ug_m3 mcg/m3 мкг/м3 微克/立方米 微克每立方米",
     "g/m3": "g/m3 г/м3",
+    "ng/m3": "ng/m3 ngm-3 ngm3 ng_m3 нг/м3 纳克/立方米",
+    "ppt": "ppt pptv pmol/mol",
+    "1/cm3": "1/cm3 #/cm3 /cm3 cm-3 #cm-3 n/cm3 p/cm3 particles/cm3 per_cm3 #/cc 1/cc pt/cc 个/cm3 1/см3 см-3 шт/см3",
+    "1/m3": "1/m3 #/m3 particles/m3",
+    "m3/s": "m3/s m3s-1 m3_s м3/с",
+    "m3/min": "m3/min м3/мин",
+    "m3/h": "m3/h m3/hr m3_h м3/ч",
+    "cfm": "cfm",
     "1/m": "1/m m-1 /m per_m 1/м м-1",
     "1/km": "1/km km-1 /km per_km 1/км км-1",
     "m/s": "m/s ms-1 m_s mps m/sec м/с м/c м/сек 米/秒",
@@ -42,13 +51,17 @@ _BRACKETED = re.compile(r"(.*?)\s*/?\s*[(\[【]([^()\[\]]*)[)\]】](.*)")
 
 # Unit -> (stored unit, scale, offset).
 _MASS = {"mg/m3": ("mg/m3", 1.0, 0.0), "ug/m3": ("mg/m3", 1e-3, 0.0), "g/m3": ("mg/m3", 1e3, 0.0)}
+_MASS["ng/m3"] = ("mg/m3", 1e-6, 0.0)
 _GAS = {"ppm": ("ppm", 1.0, 0.0), "ppb": ("ppm", 1e-3, 0.0), "%": ("ppm", 1e4, 0.0)} | _MASS
+_OF_SPECIES = _GAS | {"ppt": ("ppm", 1e-6, 0.0), "1/cm3": (PER_CM3, 1.0, 0.0), "1/m3": (PER_CM3, 1e-6, 0.0)}
+_M3_S = {"m3/s": 1.0, "m3/min": 1 / 60, "m3/h": 1 / 3600, "cfm": 0.3048**3 / 60}
 _M_S = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/min": 0.00508, "knots": 1852 / 3600}
 CONVERSIONS: dict[str, dict[str, tuple[str, float, float]]] = {
     **dict.fromkeys(MOLAR_MASS_G_MOL, _GAS),
     **dict.fromkeys(PARTICLES, _MASS),
     "extinction": {"1/m": ("1/m", 1.0, 0.0), "1/km": ("1/m", 1e-3, 0.0)},
     "air_speed": {unit: ("m/s", scale, 0.0) for unit, scale in _M_S.items()},
+    "air_flow": {unit: ("m3/s", scale, 0.0) for unit, scale in _M3_S.items()},
     "temperature": {"C": ("C", 1.0, 0.0), "K": ("C", 1.0, -ZERO_CELSIUS_K), "F": ("C", 5 / 9, -160 / 9)},
     "pressure": {u: ("kPa", k, 0.0) for u, k in {"kPa": 1.0, "hPa": 0.1, "Pa": 1e-3, "mmHg": 0.133322}.items()},
     "speed": {unit: ("km/h", scale * 3.6, 0.0) for unit, scale in _M_S.items()},
@@ -60,6 +73,11 @@ class Conversion:
     unit: str
     scale: float = 1.0
     offset: float = 0.0
+
+
+def units_of(channel: str) -> dict[str, tuple[str, float, float]]:
+    """A species that the campaign declares may be by mass, by volume or by number."""
+    return CONVERSIONS.get(channel, _OF_SPECIES)
 
 
 def known_unit(text: str) -> str | None:
@@ -97,7 +115,7 @@ def conversion(channel: str, unit: str, reference_c: float | None, reference_kpa
     A mass concentration at a reference state becomes ppm for a gas, and `mg/Nm3` (at 0 C and 101.325 kPa)
     for particles, since neither changes with the site's air.
     """
-    stored, scale, offset = CONVERSIONS[channel][unit]
+    stored, scale, offset = units_of(channel)[unit]
     if stored != "mg/m3" or reference_c is None:
         return Conversion(stored, scale, offset)
     reference_kpa = reference_kpa or STANDARD_PRESSURE_KPA

@@ -2,7 +2,7 @@
 
 from ..analysis.errors import InputError
 from .api.campaigns import demo, init, inspect, run, run_all, ui
-from .api.designs import air, co_limit, compare, sweep, tables, ventilation
+from .api.designs import air, co_limit, compare, plan, sweep, tables, ventilation
 from .api.results import Results
 from .api.stored import campaigns, remove, sql
 
@@ -16,6 +16,7 @@ __all__ = [
     "demo",
     "init",
     "inspect",
+    "plan",
     "remove",
     "run",
     "run_all",

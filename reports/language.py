@@ -4,6 +4,7 @@ import json
 import math
 import re
 import tomllib
+from collections.abc import Collection, Mapping
 from importlib.resources import files
 from typing import Any
 
@@ -12,8 +13,9 @@ from .terms import TERMS, UNITS
 
 LANGUAGES = ("en", "zh", "ru")
 # The gaps of a note that hold our own words. Any other may hold a user's, and is never translated.
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TERM_GAPS = {"basis", "criterion", "status", "method", "channel", "pollutant", "reasons", "which", "differences"}
-_TERM_GAPS |= {"wanted", "scale", "zero", "rule"}
+_TERM_GAPS |= {"vehicles", "wanted", "scale", "zero", "rule"}
 
 
 def catalogue(lang: str) -> dict[str, str]:
@@ -27,7 +29,9 @@ def catalogue(lang: str) -> dict[str, str]:
 
 
 class Language:
-    def __init__(self, lang: str) -> None:
+    def __init__(self, lang: str, labels: Mapping[str, str] | None = None, by_number: Collection[str] = ()) -> None:
+        """`labels` name the campaign's own species, of which those `by_number` are counted in particles."""
+        self._labels, self._by_number = labels or {}, by_number
         self.lang, self._catalogue = lang, catalogue(lang)
         self.space = "" if lang == "zh" else " "
 
@@ -44,7 +48,11 @@ class Language:
 
     def term(self, key: str) -> str:
         """One of our words, translated; a user's class or station name, as it is."""
-        return self._catalogue.get(TERMS[key], TERMS[key]) if key in TERMS else key
+        return (
+            self._catalogue.get(TERMS[key], TERMS[key])
+            if key in TERMS and key not in self._labels
+            else self._labels.get(key, key)
+        )
 
     def phrase(self, text: str) -> str:
         """One of our fixed phrases, such as a status, translated."""
@@ -53,20 +61,25 @@ class Language:
     def unit(self, unit: str) -> str:
         return self.phrase(UNITS.get(unit, unit))
 
-    def pollutant(self, name: str, derived: bool | None = False) -> str:
+    def pollutant(self, name: str, derived: bool | None = False, as_emitted: bool = True) -> str:
+        if as_emitted and name in self._by_number:
+            return self("{name} (in particles, not grams)", name=self.term(name))
         return self("{name} (derived)", name=self.term(name)) if derived else self.term(name)
 
     def listed(self, items: list[str], strong: bool = False) -> str:
         return (("；" if strong else "、") if self.lang == "zh" else "; " if strong else ", ").join(items)
 
     def number(self, value: float | None, digits: int = 3, trim: bool = False) -> str:
-        """Three significant digits, never in exponent form and never rounded in the whole part.
+        """Three significant digits. Under a thousand million, never in exponent form nor rounded in the whole part.
 
         >>> Language("en").number(0.010049), Language("en").number(-1065.7), Language("en").number(80.0)
         ('0.0100', '−1,066', '80')
         """
         if value is None or not math.isfinite(value):
             return "–"
+        if abs(value) >= 1e9:
+            mantissa, exponent = f"{value:.{digits - 1}e}".split("e+")
+            return f"{self.number(float(mantissa), digits)}×10{str(int(exponent)).translate(_RAISED)}"
         places = 0 if value == round(value) else min(9, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
         marks = {"-": "−"} | (
             {",": "\u202f", ".": ","} if self.lang == "ru" else {",": ""} if self.lang == "zh" else {}
@@ -109,5 +122,7 @@ class Language:
             self._catalogue.get(template, template).replace("NO2", "NO₂").replace("/m3", "/m³").replace("m3/s", "m³/s")
         )
         for key in values.keys() & {"pollutant", "pollutants", "tracer"}:
-            values[key] = self.listed([name.replace("O2", "O₂") for name in values[key].split(", ")])
+            values[key] = self.listed(
+                [self._labels.get(name) or name.replace("O2", "O₂") for name in values[key].split(", ")]
+            )
         return self._filled(pretty, values)

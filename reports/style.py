@@ -139,3 +139,16 @@ def series_xy(times: pl.Series, values: pl.Series, step_s: float) -> dict[str, n
     y_all = np.concatenate([y[kept], np.full(len(x_all) - len(kept), np.nan, np.float32)])
     order = np.argsort(x_all, kind="stable")
     return {"x": x_all[order], "y": y_all[order]}
+
+
+def interval_trace(rows: pl.DataFrame, column: str) -> dict[str, Any]:
+    """A series of intervals as a line; or, where most stand alone as samples do, each as a stroke of its length."""
+    x, length_ms = epoch_ms(rows["time"]), 1000 * rows["length_s"].to_numpy()
+    stands_alone = np.append(np.diff(x) > 1.5 * length_ms[:-1], True)
+    if not 0 < len(x) <= MAX_POINTS or (stands_alone.mean() < 0.3 and np.ptp(length_ms) <= 3_600_000 * (len(x) > 48)):
+        return series_xy(rows["time"], rows[column], float(np.median(length_ms)) / 1000 if len(x) else 0) | {
+            "mode": "lines"
+        }
+    y = rows[column].to_numpy()
+    strokes = np.column_stack([x, x + length_ms, x + length_ms]), np.column_stack([y, y, np.full(len(y), np.nan)])
+    return {"x": strokes[0].ravel(), "y": strokes[1].ravel(), "mode": "lines+markers", "marker": {"size": 4}}

@@ -7,6 +7,7 @@ import polars as pl
 
 from ..analysis.campaign_settings import Analysis, Uncertainty
 from ..analysis.parameters.parameter_set import Parameters
+from ..analysis.species import PER_CM3, Species
 from ..analysis.tunnel import Tunnel
 
 
@@ -21,6 +22,19 @@ class Subject:
     analysis: Analysis = field(default_factory=Analysis)
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     parameters: Parameters | None = None
+    species: dict[str, Species] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """What the user calls each species."""
+        declared = (self.parameters.species if self.parameters else {}) | self.species
+        return {name: species.label or name for name, species in declared.items()}
+
+    @property
+    def by_number(self) -> set[str]:
+        factors = self.parameters.factors if self.parameters else {}
+        counted = {name for name, by_class in factors.items() if any(f.unit for f in by_class.values())}
+        return counted | {row["pollutant"] for row in self.rows("concentrations", unit=PER_CM3)}
 
     def has(self, table: str) -> bool:
         return table in self.tables and not self.tables[table].is_empty()

@@ -7,6 +7,7 @@ import polars as pl
 from ..analysis.gases import symbol
 from .language import Language
 from .obstacles import fans_for_spare_air, is_buildable, obstacles
+from .sections.plan import plan_table
 
 Table = tuple[str, list[str], list[tuple]]
 
@@ -56,7 +57,7 @@ def _measured(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
     ):
         body = [
             (
-                pollutant_label(r["pollutant"], r["derived"]),
+                pollutant_label(r["pollutant"], r["derived"]) + (" (1/km)" if r["unit"] == "1/km" else ""),
                 r["vehicle_class"],
                 _short(r["ef_g_per_km"]),
                 _range(r),
@@ -141,6 +142,12 @@ def _shafts(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
     yield "Layout", ["clause", "rule", "value", ""], body
 
 
+def _plan(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    for rows in tables["plan"].partition_by("pollutant") if "plan" in tables else ():
+        table = plan_table(rows, ENGLISH)
+        yield table.caption, list(table.headings), [tuple(row) for row in table.rows]
+
+
 def summary_tables(tables: dict[str, pl.DataFrame]) -> list[Table]:
-    every = (table for part in (_measured, _air, _fans, _shafts) for table in part(tables))
+    every = (table for part in (_measured, _air, _fans, _shafts, _plan) for table in part(tables))
     return [(title, headings, body) for title, headings, body in every if body]

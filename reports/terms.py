@@ -5,6 +5,11 @@ TERMS = {
     "gasoline": "gasoline",
     "diesel": "diesel",
     "electric": "electric",
+    "light": "light",
+    "heavy": "heavy",
+    "motorcycle": "motorcycles",
+    "total": "all vehicles",
+    "air_flow": "air flow",
     "co": "CO",
     "no": "NO",
     "no2": "NO₂",
@@ -139,4 +144,4 @@ TERMS = {
     "incomplete_traffic": "incomplete traffic",
     "no_traffic": "no traffic",
 }
-UNITS = {"mg/m3": "mg/m³", "1/m": "m⁻¹", "m2/km": "m²/km", "m3/km": "m³/km", "m3/s": "m³/s", "C": "°C"}
+UNITS = {"mg/m3": "mg/m³", "1/m": "m⁻¹", "m2/km": "m²/km", "m3/km": "m³/km", "m3/s": "m³/s", "C": "°C", "1/cm3": "cm⁻³"}

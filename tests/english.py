@@ -11,10 +11,10 @@ from tunnelef.analysis.codes.rules import RULE_NAMES
 from tunnelef.analysis.codes.second_hand.inferred import INFERRED
 from tunnelef.analysis.codes.unconfirmed import OTHERWISE, WHAT_TO_LOOK_UP
 from tunnelef.analysis.factors import class_factors, reasons
-from tunnelef.analysis.factors.balance import congested
+from tunnelef.analysis.factors.balance import congested, sampled
 from tunnelef.analysis.factors.parcel import logs_on_grid
 from tunnelef.analysis.factors.statistics import regression
-from tunnelef.analysis.factors.tracer import ratio
+from tunnelef.analysis.factors.tracer import class_fuel, ratio
 from tunnelef.reports.terms import TERMS
 from tunnelef.warehouse.schemas import TABLES
 
@@ -70,7 +70,7 @@ def texts():
     )
     found += [
         v
-        for module in (class_factors, congested, logs_on_grid, regression, ratio)
+        for module in (class_factors, congested, logs_on_grid, regression, ratio, sampled, class_fuel)
         for k, v in vars(module).items()
         if k.isupper() and isinstance(v, str) and " " in v
     ]

@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "pipelines": {"analysis", "ingest", "warehouse", "reports"},
 }
 # The folders of `analysis`, in the order of the data's way. The first is its own top level.
-STAGES = ("", "measurements", "factors", "parameters", "codes", "ventilation", "simulation")
+STAGES = ("", "measurements", "factors", "parameters", "codes", "ventilation", "simulation", "planning")
 ONLY_IN = {"dagster": "pipelines", "duckdb": "warehouse", "plotly": "reports", "typer": "pipelines"}
 SOURCES = [path.relative_to(ROOT) for layer in MAY_IMPORT for path in sorted((ROOT / layer).rglob("*.py"))]
 

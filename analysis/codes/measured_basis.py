@@ -6,7 +6,7 @@ from typing import Protocol
 from ..gases import symbol
 from ..notes import Note, note
 from ..parameters.parameter_set import Congested, Parameters
-from ..vehicles import FLEET, fuel_of
+from ..vehicles import FLEET, TOTAL, fuel_of
 from .calculator import DesignTask
 from .evidence import Factor
 from .measurement import PARTICLE_PROXIES, Measurement
@@ -35,7 +35,7 @@ def _coverage_notes(measurement: Measurement, uncovered: list[str]) -> list[Note
     if uncovered:
         text = "The design has vehicles that no measured {pollutant} factor covers: {types}."
         return [note("warning", "design", text, pollutant=pollutant, types=", ".join(uncovered))]
-    if FLEET in measurement.classes:
+    if {FLEET, TOTAL} & set(measurement.classes):
         text = (
             "The measured {pollutant} basis rests on one factor for the whole fleet: it holds only for a similar mix."
         )

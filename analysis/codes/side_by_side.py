@@ -80,7 +80,7 @@ def _moved(edition: Edition, parameters: Parameters, at: Conditions, common: Con
     for pollutant, by_class in parameters.factors.items():
         for vehicle_class, factor in by_class.items():
             before, after = (_site_factor(edition, parameters, c, pollutant, vehicle_class) for c in (at, common))
-            if before is None or after is None or pollutant == "co2":
+            if before is None or after is None or pollutant == "co2" or pollutant in parameters.species:
                 continue
             scale = after.value / before.value
             low, high = (

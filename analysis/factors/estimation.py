@@ -1,24 +1,31 @@
 """Emission factors by every method that the campaign allows, with what a reviewer needs."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import polars as pl
 
-from ..gases import POLLUTANTS, symbol
+from ..gases import pollutants_among, symbol
 from ..measurements.averaging import Minutes
+from ..measurements.samples import Sampled, on_the_clock, sample_sets
 from ..notes import Note, note
 from ..site import Site
+from ..species import PER_CM3
+from ..vehicles import TOTAL
 from .balance import diagnostics
 from .balance.methods import MassBalances, mass_balances
+from .balance.sampled import sample_balance
 from .balance.terms import Zero
 from .class_factors import OK, usable_count
 from .inputs.background import BACKGROUND, background_mg_m3, background_notes, with_background
+from .inputs.congestion import find_congestion
 from .inputs.stretches import Stretch, can_balance, lacking, left_out, measured_stretches, unconverted
 from .method_results import MethodResult
 from .reasons import said_once
 from .selection import for_the_design
 from .tables import FACTOR_TABLES, FactorTables
 from .tracer.carbon import fuel_factor
+from .tracer.class_fuel import class_fuel_factors
 from .tracer.ratio import assumed_with, tracer_results
 from .tracer.stations import StationPair, tracer_stations
 from .uncertainty import Derivation
@@ -63,7 +70,7 @@ def _add_balances(tables: FactorTables, balances: MassBalances, site: Site) -> l
         )
         values = {"below": round(congestion.below_kmh), "hours": round(congestion.hours, 1)}
         notes.append(note("warning", "factors", text, **values, speed=round(congestion.speed_kmh)))
-    return notes + _unused_notes(tables["balance"])
+    return notes
 
 
 def _add_fuel_factors(
@@ -74,10 +81,11 @@ def _add_fuel_factors(
     tracer_pair: StationPair | None,
     results: list[MethodResult],
     chosen: dict[str, MethodResult],
+    pollutants: list[str],
 ) -> None:
     """The carbon balance, between the outermost stations that log both the pollutant and CO2, or the tracer's."""
     with_co2 = stretches["co2"].positions_m if "co2" in stretches else {}
-    for pollutant in (pollutant for pollutant in POLLUTANTS if pollutant != "co2"):
+    for pollutant in (pollutant for pollutant in pollutants if pollutant != "co2"):
         shared = [s for s in stretches[pollutant].positions_m if s in with_co2] if pollutant in stretches else []
         pair, offsets_mg_m3 = tracer_pair, {}
         if len(shared) > 1:
@@ -90,6 +98,10 @@ def _add_fuel_factors(
         fleet_g_per_km = chosen[pollutant].factors[0].ef_g_per_km if pollutant in chosen else None
         if pair and (factor := fuel_factor(intervals, pollutant, pair, site, offsets_mg_m3, fleet_g_per_km)):
             tables.add("fuel_factors", [factor])
+        if result := chosen.get(pollutant):
+            carbon = {r.pollutant: r for r in results if r.pollutant in ("co2", "co") and r.method == result.method}
+            if "co2" in carbon:
+                tables.add("class_fuel_factors", class_fuel_factors(result, carbon, site.analysis.fuel_carbon_share))
 
 
 def _derivation(result: MethodResult, intervals: pl.DataFrame, site: Site) -> Derivation | None:
@@ -98,32 +110,80 @@ def _derivation(result: MethodResult, intervals: pl.DataFrame, site: Site) -> De
     return Derivation(result.pollutant, "no" if "no" in intervals["channel"] else "nox", site.no_per_no2)
 
 
-def estimate_factors(
-    minutes: Minutes, counts: pl.DataFrame, intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site
-) -> tuple[dict[str, pl.DataFrame], list[Note]]:
-    """Each of FACTOR_TABLES, and the notes on them."""
-    background = background_mg_m3(intervals, site)
-    intervals = with_background(intervals, background)
+@dataclass(frozen=True)
+class _Averages:
+    """A campaign over one set of intervals, the clock's or some samples', and the pollutants that are fitted there."""
+
+    intervals: pl.DataFrame
+    traffic: pl.DataFrame
+    pollutants: list[str]
+    # None for samples, whose air is not followed.
+    minutes: Minutes | None
+
+
+def _all_averages(
+    minutes: Minutes, counts: pl.DataFrame, intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site, sampled: Sampled
+) -> list[_Averages]:
+    sets = sample_sets(minutes, counts, sampled, site) if sampled else []
+    of_samples = [
+        _Averages(one.intervals, one.traffic if one.traffic.height else traffic.clear(), one.pollutants, None)
+        for one in sets
+        if one.intervals.height
+    ]
+    if sampled:
+        minutes, on_clock = on_the_clock(minutes, sets, site)
+        intervals = on_clock if on_clock.height else intervals.clear()
+    pollutants = pollutants_among(intervals["channel"].unique())
+    return [
+        *([_Averages(intervals, traffic, pollutants, minutes)] if pollutants or not of_samples else []),
+        *of_samples,
+    ]
+
+
+def _balanced(
+    tables: FactorTables,
+    of: _Averages,
+    counts: pl.DataFrame,
+    intervals: pl.DataFrame,
+    site: Site,
+    stretches: dict[str, Stretch],
+    background: dict[str, float],
+) -> tuple[list[MethodResult], list[Note]]:
+    """The results of the mass balances. Over samples, CO2 and CO are fitted too, for the factors per kg of fuel."""
+    if of.minutes is not None:
+        balances = mass_balances(of.minutes, counts, intervals, of.traffic, site, stretches, background)
+        return [result for one in balances.pollutants for result in one.results], _add_balances(tables, balances, site)
+    results, congestion = [], find_congestion(counts, site)
+    tables.add_frame("sample_flows", of.traffic)
+    for pollutant in (name for name in stretches if name in (*of.pollutants, "co2", "co")):
+        of_pollutant, balance = sample_balance(intervals, of.traffic, site, stretches[pollutant], congestion)
+        results += of_pollutant
+        if pollutant in of.pollutants:
+            tables.add_frame("balance", balance)
+    return results, []
+
+
+def _fit(tables: FactorTables, of: _Averages, counts: pl.DataFrame, site: Site) -> tuple[list[Note], set[str]]:
+    """Add the factors of these pollutants. Gives the notes, and the pollutants that rest on [background]."""
+    background = background_mg_m3(of.intervals, site)
+    intervals, traffic = with_background(of.intervals, background), of.traffic
     stretches = measured_stretches(intervals, site)
-    tables, results, findings = FactorTables(), list[MethodResult](), list[Note]()
-    on_background: set[str] = set()
+    results, findings, on_background = list[MethodResult](), list[Note](), set[str]()
 
     if stretches and can_balance(intervals, traffic, site):
-        balances = mass_balances(minutes, counts, intervals, traffic, site, stretches, background)
-        results += [result for balance in balances.pollutants for result in balance.results]
-        findings += _add_balances(tables, balances, site)
+        results, findings = _balanced(tables, of, counts, intervals, site, stretches, background)
         on_background |= {pollutant for pollutant, stretch in stretches.items() if BACKGROUND in stretch.positions_m}
-    needs = lacking(intervals, traffic, site)
-    tracer_pair = tracer_stations(intervals, site.tracer, site) if site.tracer else None
-    if site.tracer and tracer_pair:
-        by_tracer = tracer_results(intervals, site.tracer, tracer_pair, site)
+    needs, tracer, tracer_pair = lacking(intervals, traffic, site), site.tracer, None
+    if tracer and tracer.pollutant in intervals["channel"]:
+        tracer_pair = tracer_stations(intervals, tracer, site)
+        by_tracer = tracer_results(intervals, tracer, tracer_pair, site)
         results += by_tracer
         if tracer_pair.background == BACKGROUND:
-            on_background |= {site.tracer.pollutant, *(result.pollutant for result in by_tracer)}
-        needs = [] if by_tracer else [*needs, _nothing_beside(site.tracer.pollutant)]
+            on_background |= {tracer.pollutant, *(result.pollutant for result in by_tracer)}
+        needs = [] if by_tracer else [*needs, _nothing_beside(tracer.pollutant)]
 
-    chosen = {}
-    for pollutant in POLLUTANTS:
+    chosen, pollutants = {}, pollutants_among(of.pollutants)
+    for pollutant in pollutants:
         of_pollutant = [result for result in results if result.pollutant == pollutant]
         if design := for_the_design(of_pollutant, site.analysis.method):
             chosen[pollutant] = design
@@ -131,16 +191,49 @@ def estimate_factors(
             is_chosen = design is not None and result.method == design.method
             result = design if design and is_chosen else result
             tables.add_result(result, is_chosen, site.uncertainty, _derivation(result, intervals, site))
-    _add_fuel_factors(tables, intervals, site, stretches, tracer_pair, results, chosen)
+    _add_fuel_factors(tables, intervals, site, stretches, tracer_pair, results, chosen, pollutants)
 
     notes = needs + unconverted(intervals) + [result.reason for result in chosen.values()]
     if results or not needs:
         accounted_for = {*stretches, *(result.pollutant for result in results)}
-        accounted_for |= set(assumed_with(site.tracer, intervals)) if site.tracer else set()
+        accounted_for |= set(assumed_with(tracer, intervals)) if tracer else set()
+        accounted_for |= set(intervals["channel"]) - set(pollutants)
         notes += left_out(intervals, site, accounted_for, has_balance=bool(stretches) or not results)
-        notes += background_notes(set(site.background), on_background)
     notes += [caution for result in chosen.values() for caution in result.cautions] + findings
-    notes += _congestion_notes(chosen.values()) + _status_notes(tables["emission_factors"])
+    return notes + _congestion_notes(chosen.values()), on_background & {
+        *pollutants,
+        *([tracer.pollutant] if tracer else []),
+    }
+
+
+def estimate_factors(
+    minutes: Minutes,
+    counts: pl.DataFrame,
+    intervals: pl.DataFrame,
+    traffic: pl.DataFrame,
+    site: Site,
+    sampled: Sampled | None = None,
+) -> tuple[dict[str, pl.DataFrame], list[Note]]:
+    """Each of FACTOR_TABLES, and the notes on them."""
+    tables, notes, on_background = FactorTables(intervals.filter(unit=PER_CM3)["channel"]), list[Note](), set[str]()
+    if site.tracer and site.tracer.pollutant not in intervals["channel"]:
+        tracer_stations(intervals, site.tracer, site)  # It says what is lacking.
+    for averages in _all_averages(minutes, counts, intervals, traffic, site, sampled or Sampled()):
+        of_fit, with_stated = _fit(tables, averages, counts, site)
+        notes, on_background = notes + of_fit, on_background | with_stated
+    factors = tables["emission_factors"]
+    if factors.height:
+        notes += background_notes(set(site.background), on_background)
+    if factors.height and TOTAL in factors["vehicle_class"]:
+        text = (
+            "With only a total of vehicles, a changing mix cannot be told from a sensor's offset, so none is fitted. "
+            "The factors hold only if the stations' zeros agree."
+        )
+        notes.append(note("warning", "factors", text))
+    if tables["fuel_factors"].height and not tables["class_fuel_factors"].height:
+        text = "Factors per kg of fuel by class need a mass balance that tells the classes apart, for CO2 too."
+        notes.append(note("info", "factors", text))
+    notes += _unused_notes(tables["balance"]) + _status_notes(factors)
     return {name: tables[name] for name in FACTOR_TABLES}, said_once(notes)
 
 
@@ -159,7 +252,7 @@ def _congestion_notes(chosen: Iterable[MethodResult]) -> list[Note]:
 
 
 def _unused_notes(balance: pl.DataFrame) -> list[Note]:
-    unused = balance.filter(pl.col("status") != OK)
+    unused = balance.filter(pl.col("status") != OK) if balance.height else balance
     if unused.is_empty():
         return []
     counts = unused.group_by("status").agg(pl.col("time").n_unique()).sort("status")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from ..notes import Note
 from .class_factors import ClassFactor
+from .statistics.estimates import Estimate
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class MethodResult:
     cautions: list[Note] = field(default_factory=list)
     monthly: dict[str, list[ClassFactor]] = field(default_factory=dict)
     congested: list[ClassFactor] = field(default_factory=list)
+    # By class: each factor with its errors by stretch of time, so that two pollutants' can be divided.
+    estimates: dict[str, Estimate] = field(default_factory=dict)
     # Of the downstream sensor against the other, where there is evidence for one.
     offset_mg_m3: float = 0.0
     # For method `tracer`: the relative error of the tracer's rise, for a unit error in each of its sensors' gains.

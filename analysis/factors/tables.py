@@ -26,11 +26,20 @@ FACTOR_TABLES = (
     "stretch_factors",
     "fuel_factors",
     "monthly_factors",
+    "class_fuel_factors",
+    "sample_flows",
 )
+# The tables that say in `unit` whether their factors are of grams or of particles.
+_PER_AMOUNT = dict.fromkeys(("emission_factors", "congested_factors", "monthly_factors", "balance"), "/km") | {
+    "fuel_factors": "/kg",
+    "class_fuel_factors": "/kg",
+}
 
 
 class FactorTables:
-    def __init__(self) -> None:
+    def __init__(self, by_number: Iterable[str] = ()) -> None:
+        """`by_number` are the species that are counted in particles."""
+        self._by_number = set(by_number)
         self._rows: dict[str, Rows] = defaultdict(Rows)
         self._frames: dict[str, list[pl.DataFrame]] = defaultdict(list)
 
@@ -82,6 +91,10 @@ class FactorTables:
         )
 
     def __getitem__(self, table: str) -> pl.DataFrame:
-        if self._frames[table]:
-            return pl.concat(self._frames[table])
-        return self._rows[table].frame()
+        frame = (
+            pl.concat(self._frames[table], how="vertical_relaxed") if self._frames[table] else self._rows[table].frame()
+        )
+        if table not in _PER_AMOUNT or frame.is_empty():
+            return frame
+        amount = pl.when(pl.col("pollutant").is_in(sorted(self._by_number))).then(pl.lit("1")).otherwise(pl.lit("g"))
+        return frame.with_columns(unit=amount + _PER_AMOUNT[table])

@@ -1,12 +1,16 @@
 """Readings to minutes, and minutes to clock-aligned intervals."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
+
+from ..gases import is_pollutant
 
 MINUTE = timedelta(minutes=1)
 MINUTE_US = 60_000_000
@@ -68,6 +72,28 @@ def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> 
     )
 
 
+def whole_minutes(rows: pl.DataFrame) -> pl.DataFrame:
+    """Samples with their starts and ends at the nearest minute."""
+    end = pl.col("time") + pl.duration(seconds=pl.col("span_s").round().cast(pl.Int64))
+    length_s = (end.dt.round("1m") - pl.col("time").dt.round("1m")).dt.total_seconds().clip(60).cast(pl.Float64)
+    return rows.with_columns(pl.col("time").dt.round("1m"), span_s=length_s, covered_s=length_s)
+
+
+def _sample_rows(values: pl.DataFrame, name: str, floor: float) -> pl.DataFrame:
+    """`minute_means` for samples, which stay as they are."""
+    on_floor = pl.col(name) <= floor * (1 + 1e-9)
+    return whole_minutes(values.drop_nulls(name)).select(
+        "station",
+        pl.lit(name).alias("channel"),
+        "time",
+        "span_s",
+        "covered_s",
+        value=name,
+        floor_share=on_floor.cast(pl.Float64),
+        floor_part=pl.col(name) * on_floor,
+    )
+
+
 def _held_means(values: pl.DataFrame, name: str, floor: float) -> pl.DataFrame:
     """`minute_means` for values that each last `held_s`: a minute's mean weights them by their time in it."""
     start, end = pl.col("time"), pl.col("time") + pl.duration(microseconds=(pl.col("held_s") * 1e6).cast(pl.Int64))
@@ -105,7 +131,9 @@ def minute_means(
     values: pl.DataFrame, step_s: float, floors: Mapping[str, float], in_order: bool = False
 ) -> pl.DataFrame:
     """One part's channels as a row for each station, channel and minute. A slower log keeps its own span."""
-    channels = [c for c in values.columns if c not in ("row", "time", "station", "held_s")]
+    channels = [c for c in values.columns if c not in ("row", "time", "station", "held_s", "span_s")]
+    if "span_s" in values.columns:
+        return pl.concat(_sample_rows(values, name, floors.get(name, -math.inf)) for name in channels)
     if "held_s" in values.columns:
         return pl.concat(_held_means(values, name, floors.get(name, -math.inf)) for name in channels)
     if in_order and not floors:
@@ -182,38 +210,73 @@ def interval_edges(first: datetime, last: datetime, interval_min: int, timezone:
     return ticks.filter((local.dt.hour().cast(pl.Int32) * 60 + local.dt.minute()) % interval_min == 0)
 
 
-def spread(rows: pl.DataFrame, edges: pl.Series) -> pl.DataFrame:
-    """Each row once for every interval that it touches: `time` is the interval's start, `share` the row's part."""
-    marks, start = edges.to_physical().to_numpy(), rows["time"].to_physical().to_numpy()
-    span_us = rows["span_s"].to_numpy().astype(np.int64) * 1_000_000
-    at = np.searchsorted(marks, start, "right") - 1
-    if (start + span_us > marks[at + 1]).any():
-        touched = np.searchsorted(marks, start + span_us, "left") - at
-        row_of_part = np.repeat(np.arange(len(at)), touched)
-        at = at[row_of_part] + np.arange(len(row_of_part)) - (np.cumsum(touched) - touched)[row_of_part]
-        rows, start, span_us = rows[row_of_part], start[row_of_part], span_us[row_of_part]
-    left, right = marks[at], marks[at + 1]
-    return rows.with_columns(
-        share=(np.minimum(start + span_us, right) - np.maximum(start, left)) / span_us,
-        length_s=(right - left) // 1_000_000,
-        time=pl.Series(left).cast(edges.dtype),
-    )
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Intervals in time order that do not overlap, as microseconds since 1970 (UTC). There may be gaps between them."""
+
+    starts_us: np.ndarray
+    ends_us: np.ndarray
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame) -> "Periods":
+        starts_us = rows["time"].to_physical().to_numpy()
+        return cls(starts_us, starts_us + rows["length_s"].to_numpy().astype(np.int64) * 1_000_000)
+
+    @classmethod
+    def on_the_clock(cls, rows: pl.DataFrame, interval_min: int, timezone: str) -> "Periods":
+        first, last, longest_s = rows.select(pl.min("time"), last=pl.max("time"), longest_s=pl.max("span_s")).row(0)
+        edges = interval_edges(first, last + timedelta(seconds=longest_s), interval_min, timezone)
+        edges_us = edges.to_physical().to_numpy()
+        return cls(edges_us[:-1], edges_us[1:])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Periods) and self._bytes() == other._bytes()
+
+    def __hash__(self) -> int:
+        return hash(self._bytes())
+
+    def _bytes(self) -> bytes:
+        return self.starts_us.tobytes() + self.ends_us.tobytes()
+
+    @property
+    def lengths_s(self) -> np.ndarray:
+        return (self.ends_us - self.starts_us) // 1_000_000
+
+    def local_starts_s(self, timezone: str) -> np.ndarray:
+        local = pl.Series(self.starts_us).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(timezone)
+        return local.dt.replace_time_zone(None).dt.epoch("s").to_numpy()
+
+    def spread(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Each row once for every period that it touches: `time` is the period's start, `share` the row's part."""
+        start = rows["time"].to_physical().to_numpy()
+        span_us = rows["span_s"].to_numpy().astype(np.int64) * 1_000_000
+        at = np.searchsorted(self.ends_us, start, "right")
+        touched = np.searchsorted(self.starts_us, start + span_us, "left") - at
+        if (touched != 1).any():
+            row_of_part = np.repeat(np.arange(len(at)), touched)
+            at = at[row_of_part] + np.arange(len(row_of_part)) - (np.cumsum(touched) - touched)[row_of_part]
+            rows, start, span_us = rows[row_of_part], start[row_of_part], span_us[row_of_part]
+        left, right = self.starts_us[at], self.ends_us[at]
+        return rows.with_columns(
+            share=(np.minimum(start + span_us, right) - np.maximum(start, left)) / span_us,
+            length_s=(right - left) // 1_000_000,
+            time=pl.Series(left).cast(rows["time"].dtype),
+        )
 
 
-def edges_for(rows: pl.DataFrame, interval_min: int, timezone: str) -> pl.Series:
-    first, last = rows.select(pl.min("time"), last=pl.max("time")).row(0)
-    return interval_edges(first, last, interval_min, timezone)
-
-
-def _series_means(series: pl.DataFrame, interval_min: int, timezone: str) -> pl.DataFrame:
+def _series_means(
+    series: pl.DataFrame, periods_for: Callable[[pl.DataFrame], Periods], is_sampled: bool
+) -> pl.DataFrame:
     labels = {name: pl.lit(series[name][0]) for name in (*SERIES, "unit", "derived")}
     means = ("value", "floor_share", "floor_part", "mass_mg_m3")
     rows = series.select("time", "span_s", "covered_s", *means)
     if series["flag"].count():
         rows = rows.filter(series["flag"].ne_missing("out_of_range"))
-    if rows.is_empty():
+    parts = periods_for(rows).spread(rows) if rows.height else rows
+    # A sample serves only the period that holds most of it, and so is never two points.
+    parts = parts.filter(pl.col("share") > 0.5) if is_sampled and parts.height else parts
+    if parts.is_empty():
         return pl.DataFrame()
-    parts = spread(rows, edges_for(rows, interval_min, timezone))
     parts = parts if parts["time"].is_sorted() else parts.sort("time", maintain_order=True)
     starts = np.flatnonzero(np.append(True, np.diff(parts["time"].to_physical().to_numpy())))
     weight, value = (parts["covered_s"] * parts["share"]).to_numpy(), parts["value"].to_numpy()
@@ -230,11 +293,21 @@ def _series_means(series: pl.DataFrame, interval_min: int, timezone: str) -> pl.
     )
 
 
-def interval_means(minutes: Minutes, interval_min: int, min_capture_pct: float, timezone: str) -> pl.DataFrame:
-    """Time-weighted means from each interval's start up to, but not including, its end."""
-    means = [
-        of_series for series in minutes.values() if (of_series := _series_means(series, interval_min, timezone)).height
-    ]
-    if not means:
+def _with_capture(means: list[pl.DataFrame], min_capture_pct: float) -> pl.DataFrame:
+    if not (means := [of_series for of_series in means if of_series.height]):
         return pl.DataFrame()
     return pl.concat(means).with_columns(complete=pl.col("capture_pct") >= min_capture_pct - 1e-9)
+
+
+def interval_means(minutes: Minutes, interval_min: int, min_capture_pct: float, timezone: str) -> pl.DataFrame:
+    """Time-weighted means from each interval's start up to, but not including, its end."""
+    clock = partial(Periods.on_the_clock, interval_min=interval_min, timezone=timezone)
+    return _with_capture([_series_means(series, clock, False) for series in minutes.values()], min_capture_pct)
+
+
+def means_over(
+    minutes: Minutes, periods: Periods, min_capture_pct: float, sampled: Collection[tuple[str, str]] = ()
+) -> pl.DataFrame:
+    """The same over any periods. `sampled` are the series whose rows are samples."""
+    means = [_series_means(minutes[key], lambda _: periods, key in sampled and is_pollutant(key[1])) for key in minutes]
+    return _with_capture(means, min_capture_pct)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
-from ..gases import POLLUTANTS, symbol
+from ..gases import is_pollutant, symbol
 from ..notes import Note, note
 from ..periods import in_utc
 from ..site import Site
@@ -25,7 +25,7 @@ def matched(measured: Series, site: Site) -> tuple[Series, list[Note]]:
     corrected = dict(measured)
     for (station, channel), series in measured.items():
         reference = measured.get((period.reference, channel))
-        if channel not in POLLUTANTS or station == period.reference or reference is None:
+        if not is_pollutant(channel) or station == period.reference or reference is None:
             continue
         both = series.filter(during, pl.col("flag").is_null()).join(
             reference.filter(pl.col("flag").is_null()), on=["time", "unit"]

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ..gases import POLLUTANTS, symbol
+from ..gases import is_pollutant, symbol
 from ..notes import Note, Noted, note
 from .averaging import Minutes
 from .sensor_step import resolution
@@ -74,10 +74,10 @@ def flagged(series: pl.DataFrame) -> pl.DataFrame:
     """One measured series with its `flag`."""
     channel, step = series["channel"][0], step_of(series)
     rules = {
-        "out_of_range": ~pl.col("value").is_between(*POSSIBLE[channel]),
+        "out_of_range": ~pl.col("value").is_between(*POSSIBLE.get(channel, (-np.inf, np.inf))),
         "reporting_floor": pl.col("floor_share") > 0,
     }
-    if channel in (*POLLUTANTS, "air_speed"):
+    if is_pollutant(channel) or channel == "air_speed":
         rules |= {"stuck": _stuck(series, step), "spike": _spike(series, step)}
     return series.with_columns(flag=pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in rules.items()))
 

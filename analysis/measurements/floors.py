@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import polars as pl
 
-from ..gases import POLLUTANTS, symbol
+from ..gases import IS_POLLUTANT, symbol
 from ..notes import Noted, note
 
 MIN_SHARE = 0.05
@@ -43,7 +43,7 @@ def is_floor(counts: Counter[float], readings: int) -> bool:
 def find_floors(index: pl.DataFrame, no_floor: Collection[tuple[str, str]]) -> Noted:
     """The floor of each block's channel, as declared or found. `no_floor` lists those declared to have none."""
     rows, notes = [], []
-    pollutants = index.filter(pl.col("channel").is_in(POLLUTANTS), pl.col("rows_kept") > 0)
+    pollutants = index.filter(IS_POLLUTANT, pl.col("rows_kept") > 0)
     for (block, channel, unit), parts in pollutants.group_by("block", "channel", "unit", maintain_order=True):
         counts, readings = Counter[float](), int(parts["rows_kept"].sum())
         for lowest, n_lowest, second, n_second in parts.select(

@@ -2,16 +2,14 @@
 
 import polars as pl
 
-from ..gases import POLLUTANTS
+from ..gases import IS_POLLUTANT
 
 # Two tunnels may share a background station, which is half of their readings. These shares are ours.
 SAME_READINGS_SHARE, SAME_TIME_SHARE = 0.9, 0.2
 
 
 def _readings(intervals: pl.DataFrame) -> pl.DataFrame:
-    measured = intervals.filter(
-        pl.col("channel").is_in(list(POLLUTANTS)), ~pl.col("derived"), pl.col("value").is_not_null()
-    )
+    measured = intervals.filter(IS_POLLUTANT, ~pl.col("derived"), pl.col("value").is_not_null())
     return measured.select("channel", "time", pl.col("value").round_sig_figs(7))
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..errors import InputError
-from ..gases import EXTINCTION_M2_G, MOLAR_MASS_G_MOL, PARTICLES, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K, mg_m3_per_ppm
+from ..gases import EXTINCTION_M2_G, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K, is_pollutant, mg_m3_per_ppm
 from ..notes import Note, note
+from ..species import MG_M3_PER_PARTICLE_CM3, PER_CM3
 from ..tunnel import Tunnel
 
 PLAUSIBLE = {"temperature": (-60.0, 70.0), "pressure": (40.0, 115.0)}
@@ -59,25 +60,37 @@ def site_air(logged: pl.DataFrame | None, tunnel: Tunnel) -> SiteAir:
     return SiteAir(pl.concat(hourly), fallback, notes)
 
 
-def converted(series: pl.DataFrame, air: SiteAir) -> pl.DataFrame:
+def converted(series: pl.DataFrame, air: SiteAir, molar_mass_g_mol: float | None) -> pl.DataFrame:
     """One series with `value` in ppm for a gas and `mass_mg_m3` beside it, as far as the air's state is known."""
     channel, value, unit = series["channel"][0], pl.col("value"), pl.col("unit")
     mixed = series["unit"].n_unique() > 1
     unit = unit if mixed else pl.lit(series["unit"][0])
-    if not air.known and (mixed or series["unit"][0] == "mg/Nm3"):
-        cause = f"{channel} at station {series['station'][0]} has to be converted, and the air's state is unknown"
+    units, where = set(series["unit"].unique()), f"{channel} at station {series['station'][0]}"
+    if not air.known and (mixed or "mg/Nm3" in units):
+        cause = f"{where} has to be converted, and the air's state is unknown"
         raise InputError("tunnel.temperature_c", cause, "Give temperature_c, and pressure_kpa or altitude_m")
+    if ("ppm" in units and molar_mass_g_mol is None) or (mixed and PER_CM3 in units):
+        cause = f"{where} is in {' and '.join(sorted(units))}, which cannot be converted"
+        raise InputError(
+            f"species.{channel}", cause, "Give a gas its molar_mass_g_mol, and a number a species of its own"
+        )
     scale, mass = pl.lit(1.0), pl.lit(None, pl.Float64)
-    if channel in MOLAR_MASS_G_MOL:
-        per_ppm = mg_m3_per_ppm(MOLAR_MASS_G_MOL[channel], air.at(series, "temperature"), air.at(series, "pressure"))
-        mass = pl.when(unit == "ppm").then(value * per_ppm).otherwise(value)
+    kelvin = air.at(series, "temperature") + ZERO_CELSIUS_K if "mg/Nm3" in units else pl.lit(ZERO_CELSIUS_K)
+    thinning = (
+        ZERO_CELSIUS_K / kelvin * air.at(series, "pressure") / STANDARD_PRESSURE_KPA
+        if "mg/Nm3" in units
+        else pl.lit(1.0)
+    )
+    in_site_air = pl.when(unit == "mg/Nm3").then(thinning).otherwise(1.0)
+    if molar_mass_g_mol:
+        per_ppm = mg_m3_per_ppm(molar_mass_g_mol, air.at(series, "temperature"), air.at(series, "pressure"))
+        mass = pl.when(unit == "ppm").then(value * per_ppm).otherwise(value * in_site_air)
         if air.known:
-            scale, unit = pl.when(unit == "ppm").then(1.0).otherwise(1 / per_ppm), pl.lit("ppm")
-    elif channel in PARTICLES:
-        kelvin = air.at(series, "temperature") + ZERO_CELSIUS_K
-        thinning = ZERO_CELSIUS_K / kelvin * air.at(series, "pressure") / STANDARD_PRESSURE_KPA
-        scale = pl.when(unit == "mg/Nm3").then(thinning).otherwise(1.0)
-        mass, unit = value * scale, pl.lit("mg/m3")
+            scale, unit = pl.when(unit == "ppm").then(1.0).otherwise(in_site_air / per_ppm), pl.lit("ppm")
+    elif PER_CM3 in units:
+        mass = value * MG_M3_PER_PARTICLE_CM3
+    elif is_pollutant(channel) and channel != "extinction":
+        scale, mass, unit = in_site_air, value * in_site_air, pl.lit("mg/m3")
     elif channel == "extinction":
         mass = value * 1000 / EXTINCTION_M2_G
     return series.with_columns(value * scale, pl.col("floor_part") * scale, mass_mg_m3=mass, unit=unit, derived=False)

@@ -7,7 +7,7 @@ import polars as pl
 
 from ..errors import InputError
 from ..notes import Note, Noted, note
-from .averaging import MINUTE, edges_for, minute_of, span_s, spread
+from .averaging import MINUTE, Periods, minute_of, span_s, whole_minutes
 from .stream_names import stream_fields
 
 STREAM = ["direction", "lane", "vehicle_type"]
@@ -89,7 +89,11 @@ def _check_steps(rows: pl.DataFrame, counter: Counter) -> None:
 
 
 def _interval_counts(rows: pl.DataFrame, counter: Counter, notes: list[Note]) -> pl.DataFrame:
-    _check_steps(rows, counter)
+    are_samples = "span_s" in rows.columns
+    if are_samples:
+        rows = rows.with_columns(step_s=pl.coalesce("span_s", "step_s"))
+    else:
+        _check_steps(rows, counter)
     count = pl.col("count") * pl.when(pl.col("unit") == "veh/h").then(pl.col("step_s") / 3600).otherwise(1.0)
     rows = rows.select(*_SLOT, "label", count, "speed", "step_s")
     if counter.is_long:
@@ -102,6 +106,12 @@ def _interval_counts(rows: pl.DataFrame, counter: Counter, notes: list[Note]) ->
             text = "{block}: in {count} cases a class has no row at a time when others have one. It is counted as zero."
             notes.append(note("info", "traffic", text, block=counter.key, count=unlisted.height))
             rows = pl.concat([rows, unlisted.with_columns(count=0.0)], how="diagonal")
+    if are_samples:
+        samples = whole_minutes(rows.drop_nulls("count").with_columns(span_s="step_s"))
+        # What was counted over the true length stands for the rounded one.
+        return samples.select(
+            *_SLOT, "label", pl.col("count") * pl.col("span_s") / pl.col("step_s"), "speed", "span_s", "covered_s"
+        )
     return pl.concat(
         part.drop_nulls("count")
         .sort("time")
@@ -169,15 +179,21 @@ def joined_counts(blocks: list[pl.DataFrame]) -> pl.DataFrame:
 
 
 def interval_traffic(counts: pl.DataFrame, interval_min: int, min_capture_pct: float, timezone: str) -> pl.DataFrame:
-    """Flow by type and direction over the counted part of each interval; complete if every stream has its capture."""
     if counts.is_empty():
         return pl.DataFrame()
-    parts = spread(counts, edges_for(counts, interval_min, timezone))
+    return traffic_over(counts, Periods.on_the_clock(counts, interval_min, timezone), min_capture_pct)
+
+
+def traffic_over(counts: pl.DataFrame, periods: Periods, min_capture_pct: float) -> pl.DataFrame:
+    """Flow by type and direction over the counted part of each period; complete if every stream has its capture."""
+    if counts.is_empty() or (parts := periods.spread(counts)).is_empty():
+        return pl.DataFrame()
     parts = parts.with_columns(pl.col("count", "covered_s") * pl.col("share"), speed="speed_kmh")
     streams = parts.group_by("time", *STREAM, maintain_order=True).agg(
         flow_veh_h=3600 * pl.sum("count") / pl.sum("covered_s"),
         capture_pct=100 * pl.sum("covered_s") / pl.first("length_s"),
         speed=_SPEED.fill_nan(None),
+        length_s=pl.first("length_s"),
     )
     has_all = pl.len().over("time") == counts.n_unique(STREAM)
     streams = streams.with_columns(
@@ -185,7 +201,12 @@ def interval_traffic(counts: pl.DataFrame, interval_min: int, min_capture_pct: f
     )
     return (
         streams.group_by("time", "direction", "vehicle_type", maintain_order=True)
-        .agg(pl.sum("flow_veh_h"), pl.first("capture_pct").clip(upper_bound=100), speed_kmh=_SPEED.fill_nan(None))
+        .agg(
+            pl.sum("flow_veh_h"),
+            pl.first("capture_pct").clip(upper_bound=100),
+            pl.first("length_s"),
+            speed_kmh=_SPEED.fill_nan(None),
+        )
         .with_columns(complete=pl.col("capture_pct") >= min_capture_pct - 1e-9)
         .sort("time", "direction", "vehicle_type")
     )

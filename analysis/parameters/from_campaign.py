@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..factors.class_factors import OK
-from ..gases import symbol
+from ..gases import pollutants_among, symbol
 from ..notes import Note, note
 from ..site import Site
 from ..tunnel import Section, clip_profile
-from ..vehicles import FLEET, vehicle_classes
+from ..vehicles import FLEET, VEHICLE_TYPES, Shares, vehicle_classes
+from .counted_classes import class_notes, flows_by_type, types_in
 from .parameter_set import Conditions, Congested, MeasuredFactor, Parameters
 
 
@@ -23,6 +24,7 @@ class CampaignTables:
     balance: pl.DataFrame
     traffic_flows: pl.DataFrame
     intervals: pl.DataFrame
+    sample_flows: pl.DataFrame
 
 
 def _measured_profile(balance: pl.DataFrame, site: Site) -> list[Section]:
@@ -41,8 +43,10 @@ def _speed_or_none(speed_kmh: float | None) -> float | None:
     return round(speed_kmh, 6) if speed_kmh and speed_kmh <= 200 else None
 
 
-def _conditions(balance: pl.DataFrame, traffic: pl.DataFrame, times: pl.Series, site: Site) -> Conditions:
-    """The site, and the traffic of the intervals that went into the factors."""
+def _conditions(
+    balance: pl.DataFrame, traffic: pl.DataFrame, times: pl.Series, site: Site
+) -> tuple[Conditions, dict[str, float]]:
+    """The site and the traffic of the intervals that went into the factors; and that traffic as it was counted."""
     usable = balance.filter(pl.col("status").is_in([OK, "flow_reverses"]))["time"].unique()
     counted = traffic.filter("complete", pl.col("time").is_in((usable if len(usable) else times).implode()))
     if counted.height:
@@ -53,15 +57,31 @@ def _conditions(balance: pl.DataFrame, traffic: pl.DataFrame, times: pl.Series, 
     speed_kmh = timed.select(((flow * pl.col("speed_kmh")).sum() / flow.sum()).fill_nan(None)).item()
     in_reverse = counted.filter(direction="reverse").select(flow.sum()).item()
     sections = _measured_profile(balance, site)
-    return Conditions(
+    counted_veh_h = dict(by_type.iter_rows())
+    conditions = Conditions(
         year=min(max(times.dt.convert_time_zone(site.timezone)[len(times) // 2].year, 1950), 2200),
         speed_kmh=_speed_or_none(speed_kmh),
         altitude_m=site.tunnel.altitude_m,
         gradient_pct=None if sections else site.tunnel.gradient_pct,
         sections=sections,
-        flow_veh_h={name: round(value, 6) for name, value in by_type.iter_rows()},
+        flow_veh_h=flows_by_type(counted_veh_h, site.shares_pct),
         reverse_share=round(in_reverse / (counted["flow_veh_h"].sum() or 1), 6),
     )
+    return conditions, counted_veh_h
+
+
+def _on_one_footing(balance: pl.DataFrame, tables: CampaignTables) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The balance and the traffic over the intervals of the codes' pollutants: the clock's, or their samples."""
+    if tables.sample_flows.is_empty() or balance.is_empty():
+        return balance, tables.traffic_flows
+    first = pollutants_among(balance["pollutant"].unique())[0]
+    periods = balance.filter(pollutant=first).select("time", "length_s")
+    if periods.join(tables.sample_flows, on=periods.columns, how="anti").height > periods.height / 2:
+        return balance.join(periods, on=periods.columns, how="semi"), tables.traffic_flows
+    flows = tables.sample_flows.join(periods, on=periods.columns, how="semi").unique(
+        ["time", "direction", "vehicle_type"], maintain_order=True
+    )
+    return balance.join(periods, on=periods.columns, how="semi"), flows
 
 
 def _measured(rows: pl.DataFrame, value_column: str) -> dict[str, MeasuredFactor]:
@@ -77,6 +97,7 @@ def _measured(rows: pl.DataFrame, value_column: str) -> dict[str, MeasuredFactor
             method=row["method"],
             derived=row["derived"],
             reason=row.get("reason"),
+            unit="1/km" if row["unit"] == "1/km" else None,
         )
     return factors
 
@@ -93,7 +114,7 @@ def _free_flow_factors(chosen: pl.DataFrame) -> tuple[dict[str, dict[str, Measur
     return factors, notes
 
 
-def _congested(factors: pl.DataFrame, traffic: pl.DataFrame) -> Congested | None:
+def _congested(factors: pl.DataFrame, traffic: pl.DataFrame, shares_pct: Shares) -> Congested | None:
     usable = factors.filter(((pl.col("vehicle_class") == FLEET) & (pl.col("status") == OK)).any().over("pollutant"))
     if usable.is_empty():
         return None
@@ -101,7 +122,7 @@ def _congested(factors: pl.DataFrame, traffic: pl.DataFrame) -> Congested | None
     return Congested(
         speed_kmh=round(traffic["speed_kmh"][0], 6),
         hours=round(traffic["hours"][0], 2),
-        flow_veh_h={name: round(flow, 6) for name, flow in traffic.select("vehicle_type", "flow_veh_h").iter_rows()},
+        flow_veh_h=flows_by_type(dict(traffic.select("vehicle_type", "flow_veh_h").iter_rows()), shares_pct),
         reverse_share=round(traffic["reverse_share"][0], 6),
         factors={pollutant: _measured(rows, "ef_g_per_km") for (pollutant,), rows in by_pollutant.items()},
     )
@@ -123,14 +144,20 @@ def design_parameters(name: str, simulated: bool, tables: CampaignTables, site: 
     origin = f"{'simulated ' if simulated else ''}campaign {name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     if site.tracer and "tracer" in chosen["method"]:
         origin += f", with {symbol(site.tracer.pollutant)} assumed at {site.tracer.ef_g_per_km:g} g/km"
-    named = site.analysis.classes
+    balance, traffic = _on_one_footing(balance, tables)
+    conditions, counted_veh_h = _conditions(balance, traffic, times, site)
+    counted, named = set(tables.traffic_flows["vehicle_type"]), site.analysis.classes
+    classes = vehicle_classes((t for types in named.values() for t in types), named) if named else {}
+    if not named and counted - set(VEHICLE_TYPES):
+        classes = vehicle_classes(counted, {})
     parameters = Parameters(
         name=name,
         origin=origin,
         simulated=simulated,
-        conditions=_conditions(balance, tables.traffic_flows, times, site),
-        classes=vehicle_classes((t for types in named.values() for t in types), named) if named else {},
+        conditions=conditions,
+        classes={name: types_in(members, site.shares_pct) for name, members in classes.items()},
+        species={name: species for name, species in site.species.items() if name in factors},
         factors=factors,
-        congested=_congested(tables.congested_factors, tables.congested_traffic),
+        congested=_congested(tables.congested_factors, tables.congested_traffic, site.shares_pct),
     )
-    return parameters, notes
+    return parameters, notes + class_notes(counted_veh_h, site.shares_pct)

@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from ..gases import POLLUTANTS
 from ..settings_model import Model, SettingError, require_known
+from ..species import Species, SpeciesName
 from ..tunnel import Altitude, Gradient, Section, Speed
 from ..vehicles import FLEET, VehicleType, vehicle_classes
 
@@ -23,6 +24,8 @@ class MeasuredFactor(Model):
     method: str = ""
     derived: bool = False
     reason: str | None = None
+    # For a species by number, whose factor is in particles, not grams.
+    unit: Literal["1/km"] | None = None
 
     def bound(self, side: str) -> float:
         """The `low` or `high` end of the widest interval that is given, and not below zero."""
@@ -119,6 +122,8 @@ class Parameters(Model):
     simulated: bool = False
     conditions: Conditions | None = None
     classes: dict[str, list[VehicleType]] = {}
+    # Of the factors that no code uses.
+    species: dict[SpeciesName, Species] = {}
     factors: Factors = {}
     congested: Congested | None = None
     baselines: list[Baseline] = []
@@ -126,7 +131,7 @@ class Parameters(Model):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for factors in (self.factors, self.congested.factors if self.congested else {}):
-            require_known(factors, POLLUTANTS, "pollutant")
+            require_known(factors, [*POLLUTANTS, *self.species], "pollutant")
             for by_class in factors.values():
                 require_known(by_class, [FLEET, *(self.classes or ("gasoline", "diesel"))], "vehicle class")
         if self.factors and self.conditions is None:

@@ -27,6 +27,13 @@ def _rounded(values: np.ndarray, step: float) -> np.ndarray:
     return np.round(np.round(values / step) * step, 6) + 0.0
 
 
+def instrument_log(
+    true: np.ndarray, relative_noise: float, noise: float, step: float, rng: np.random.Generator
+) -> np.ndarray:
+    gain = 1 + relative_noise * rng.standard_normal(len(true))
+    return _rounded(true * gain + noise * rng.standard_normal(len(true)), step)
+
+
 def station_log(
     simulation: Simulation, station: str, sensors: Sensors, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
@@ -34,8 +41,7 @@ def station_log(
     true = dict(zip(SPECIES, simulation.concentrations_mg_m3[station].T, strict=True))
 
     def logged(values: np.ndarray, noise: float, step: float) -> np.ndarray:
-        gain = 1 + sensors.relative_noise * rng.standard_normal(len(values))
-        return _rounded(values * gain + noise * rng.standard_normal(len(values)), step)
+        return instrument_log(values, sensors.relative_noise, noise, step, rng)
 
     no_mg_m3 = true["nox"] * NO_PER_NO2 / (1 + NO_PER_NO2) / NO2_PER_NO_MASS
     return {

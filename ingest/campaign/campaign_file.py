@@ -7,15 +7,18 @@ from pydantic import Field, field_validator, model_validator
 
 from ...analysis.campaign_settings import Analysis, Level, Limits, No2, Tracer, Uncertainty
 from ...analysis.codes.design import Design
-from ...analysis.errors import InputError, require_plain_path
-from ...analysis.gases import POLLUTANTS
+from ...analysis.errors import InputError, require_plain_path, suggestion
+from ...analysis.gases import CHANNELS, POLLUTANTS
 from ...analysis.measurements.nitrogen import volume_ratio
 from ...analysis.notes import Note, note
+from ...analysis.parameters.counted_classes import types_in
 from ...analysis.parameters.parameter_set import PARAMETERS_FORMAT, Parameters
-from ...analysis.settings_model import Model, SettingError, require_known
+from ...analysis.planning.settings import Plan
+from ...analysis.settings_model import Model, SettingError
 from ...analysis.site import Site
+from ...analysis.species import Species, SpeciesName
 from ...analysis.tunnel import Tunnel
-from ...analysis.vehicles import fuel_of
+from ...analysis.vehicles import BROAD_CLASSES, MOTORCYCLE, TOTAL, Shares, body_of, fuel_of, vehicle_classes
 from ...analysis.ventilation.settings import Exposure, Fan, Longitudinal, Shafts
 from ..units import conversion, known_unit
 from .file_settings import Log, Traffic, Zone, check_unit
@@ -32,8 +35,10 @@ class Campaign(Model):
     remark: Annotated[str, Field(max_length=1000)] = ""
     tunnel: Tunnel = Tunnel()
     stations: dict[str, Annotated[float, Field(ge=0)]] = {}
+    species: dict[SpeciesName, Species] = {}
     logs: list[Log] = []
     traffic: list[Traffic] = []
+    shares_pct: Shares = {}
     background: dict[str, Level] = {}
     tracer: Tracer | None = None
     analysis: Analysis = Analysis()
@@ -45,11 +50,11 @@ class Campaign(Model):
     fan: Fan | None = None
     shafts: Shafts | None = None
     exposure: Exposure = Exposure()
+    plan: Plan | None = None
 
     @field_validator("background")
     @classmethod
     def _in_stored_units(cls, levels: dict[str, Level]) -> dict[str, Level]:
-        require_known(levels, POLLUTANTS, "pollutant")
         stored = {}
         for pollutant, level in levels.items():
             check_unit(pollutant, level.unit, f"{pollutant}.unit")
@@ -82,6 +87,59 @@ class Campaign(Model):
             raise SettingError(f"{left_out[0]} is counted but is in no class", "Add it to one", "analysis.classes")
         return self
 
+    @model_validator(mode="after")
+    def _known_channels(self) -> Self:
+        pollutants = [*POLLUTANTS, *self.species]
+        named = [(f"background.{name}", name, level.unit, pollutants) for name, level in self.background.items()]
+        named += [("tracer.pollutant", self.tracer.pollutant, None, pollutants)] if self.tracer else []
+        for i, log in enumerate(self.logs, 1):
+            named += [
+                (f"logs[{i}].channels", name, c.unit, [*CHANNELS, *self.species]) for name, c in log.channels.items()
+            ]
+        for key, name, unit, known in named:
+            if name not in known:
+                hint = suggestion(name, known)
+                declare = f"If it is a species of your own, declare it under [species.{name}]"
+                kind = "channel" if "channels" in key else "pollutant"
+                raise SettingError(
+                    f"unknown {kind} {name!r}",
+                    f"{hint}. {declare}"
+                    if hint.startswith("Did")
+                    else f"{declare}. Or else: {hint[0].lower()}{hint[1:]}",
+                    key,
+                )
+            if (
+                name in self.species
+                and known_unit(unit or "") in ("ppm", "ppb", "ppt", "%")
+                and not self.species[name].molar_mass_g_mol
+            ):
+                raise SettingError(
+                    f"{unit} cannot be converted to a mass", "Give its molar_mass_g_mol", f"species.{name}"
+                )
+        if any("air_flow" in log.channels for log in self.logs) and self.tunnel.area_m2 is None:
+            raise SettingError("an air_flow needs the tunnel's cross-section", "Give it", "tunnel.area_m2")
+        return self
+
+    @model_validator(mode="after")
+    def _known_shares(self) -> Self:
+        counted = {name for block in self.traffic for name in block.counts}
+        if TOTAL in counted and len(counted) > 1:
+            raise SettingError("one table counts a total, and another classes", "Count the same in each", "traffic")
+        for name, shares in self.shares_pct.items():
+            key = f"shares_pct.{name}"
+            if name == MOTORCYCLE:
+                raise SettingError("no code has motorcycles, so they are left out of the design", "Remove this", key)
+            if name not in counted & set(BROAD_CLASSES):
+                raise SettingError(f"no class {name!r} is counted", suggestion(name, sorted(counted)), key)
+            for vehicle_type in (t for t in shares if name not in ("light", "heavy", TOTAL, body_of(t), fuel_of(t))):
+                raise SettingError(f"{vehicle_type} is no {name}", "List only the types of that class", key)
+        classes = vehicle_classes(counted, self.analysis.classes)
+        types = [t for members in classes.values() for t in types_in(members, self.shares_pct)]
+        if twice := next((t for t in types if types.count(t) > 1), None):
+            remedy = "A type can take only one class's factor: keep it in the class that has most of it"
+            raise SettingError(f"{twice} is in two classes", remedy, "shares_pct")
+        return self
+
     @property
     def clock(self) -> str:
         """The zone in which intervals are aligned and times are shown."""
@@ -92,12 +150,14 @@ class Campaign(Model):
         return Site(
             tunnel=self.tunnel,
             stations_m=self.stations,
-            analysis=self.analysis,
+            analysis=self._analysis,
             timezone=self.clock,
-            uncertainty=self.uncertainty,
+            uncertainty=self._uncertainty,
             no_per_no2=volume_ratio(self.no2),
             background=self.background,
             tracer=self.tracer,
+            species=self.species,
+            shares_pct=self.shares_pct,
             trailing_means_min={
                 (log.station, channel): log.trailing_mean_min
                 for log in self.logs
@@ -106,6 +166,22 @@ class Campaign(Model):
             },
             sampled_blocks=frozenset(k for k, b in self.blocks().items() if isinstance(b, Traffic) and b.sampled),
         )
+
+    @property
+    def counts_only_a_total(self) -> bool:
+        return any(TOTAL in block.counts for block in self.traffic)
+
+    @property
+    def _analysis(self) -> Analysis:
+        """Without classes, the steady emission of the night's trucks looks just like a sensor's offset."""
+        return self.analysis.model_copy(update={"fit_offset": False}) if self.counts_only_a_total else self.analysis
+
+    @property
+    def _uncertainty(self) -> Uncertainty:
+        """A measured volume flow needs no area."""
+        channels = {name for log in self.logs for name in log.channels}
+        is_flow = "air_flow" in channels and "air_speed" not in channels
+        return self.uncertainty.model_copy(update={"area_pct": 0.0}) if is_flow else self.uncertainty
 
     def remarks(self) -> list[Note]:
         """What the file's author wants every reader of the results to know."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..inspection import ColumnSummary
-from ..units import CONVERSIONS, known_unit
+from ..units import known_unit, units_of
 from .column_names import channel_of, folded, role_of, says, words_of
 
 # A statistic, a threshold, a raw signal or a label of the quantity, and not the quantity.
@@ -36,7 +36,9 @@ _PLAUSIBLE_AIR = {"temperature": [(-50, 50), (220, 325)], "pressure": [(50, 110)
 def _could_be(channel: str, name: str, column: ColumnSummary) -> bool:
     if not column.valid or role_of(name) in ("status", "unit") or says(_NOT_A_READING, name):
         return False
-    if column.unit is not None and column.unit not in CONVERSIONS[channel]:
+    if column.unit is not None and column.unit not in units_of(channel):
+        return False
+    if channel == "air_flow" and says(_NOT_THE_AIR.replace("|flow", ""), name):
         return False
     if channel in _PLAUSIBLE_AIR:
         level = float(np.nanmedian(column.first_values)) if np.isfinite(column.first_values).any() else np.nan

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...analysis.vehicles import MOTORCYCLE
 from ..inspection import ColumnSummary
 from ..series.counters import names_a_count, subtotals
 from .column_names import body_and_fuel, says
@@ -39,6 +40,12 @@ SURVEY = {
     "中型?货|货车.?中": "medium_truck",
     "[大重]型?货|货车.?[大重]": "heavy_truck",
 }
+_BROAD = {
+    MOTORCYCLE: r"motor ?(cycle|bike)|^(moto|mc)s?$|two.?wheel|摩托|мото",
+    "light": r"^(light|ldvs?|lv)( ?(duty)? ?(veh\w*|count|flow)?)$|^[轻小]型车辆?$|^л[её]гкие$",
+    "heavy": r"^(heavy|hdvs?|hv)( ?(duty)? ?(veh\w*|count|flow)?)$|^[重大]型车辆?$|^тяж[её]лые$",
+}
+_USUAL_BODY = {"light": "car", "heavy": "heavy_truck"}
 _NUMERALS = str.maketrans("一二三四五六車貨類專", "123456车货类专")
 _SUM = r"\b(all|total|totals|sum|subtotal|overall)\b|[合小共][计計]|[总總]|全部|всего|итого|\bвсе\b"
 
@@ -61,19 +68,19 @@ def guessed_type(label: str, are_toll_codes: bool = False) -> tuple[str | None, 
     toll = TOLL_CODES.get(int(label)) if are_toll_codes else toll_body(label)
     survey = next((body for pattern, body in SURVEY.items() if re.search(pattern, label.translate(_NUMERALS))), None)
     is_numbered = re.search(r"\d[型类轴]|[客货]\d", label.translate(_NUMERALS))
-    is_other = says(r"motor ?(cycle|bike)|two.?wheel|bicycle|pedal|tractor|摩托|拖拉机|自行车|мото|велосип", label)
+    if broad := next((name for name, pattern in _BROAD.items() if says(pattern, label)), None):
+        return (
+            (broad, "") if not fuel or broad == MOTORCYCLE else (f"{_USUAL_BODY[broad]}_{fuel}", "the body is a guess")
+        )
     body = toll or (None if is_numbered else survey or body)
-    if is_other or not (body or (fuel and not is_numbered)):
+    if says(r"bicycle|pedal|tractor|拖拉机|自行车|велосип", label) or not (body or (fuel and not is_numbered)):
         return None, ""
     usual_body, usual_fuel = "heavy_truck" if fuel == "diesel" else "car", "gasoline" if body == "car" else "diesel"
-    remark = (
-        f"a toll class of {TOLL_SOURCE}; the fuel is a guess"
-        if toll
-        else ""
-        if body and fuel
-        else "body or fuel is a guess"
+    remark = "" if body and fuel else "body or fuel is a guess"
+    return (
+        f"{body or usual_body}_{fuel or usual_fuel}",
+        f"a toll class of {TOLL_SOURCE}; the fuel is a guess" if toll else remark,
     )
-    return f"{body or usual_body}_{fuel or usual_fuel}", remark
 
 
 def are_toll_codes(heading: str, labels: list[str]) -> bool:

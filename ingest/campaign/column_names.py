@@ -32,6 +32,19 @@ _CHANNELS = _patterns(
         "pm25": r"(pm|рм|вч)[ _]?2[.,_]?5|[细細][颗顆]粒物|細懸浮微粒",
         "pm10": r"(pm|рм|вч)[ _]?10|可吸入[颗顆]粒物",
         "extinction": "extinction|opacity|消光|[烟煙][雾霧][浓濃]度|ослаблени|" + _word("vi"),
+        "air_flow": _word("air ?flow|ventilation rate") + "|[风風]量|расход воздуха",
+        "bc": _word("e?bc|black carbon") + "|黑[碳炭]|ч[её]рный углерод|сажа",
+        "ec": _word("ec|elemental carbon") + "|元素碳",
+        "oc": _word("oc|organic carbon") + "|有机碳",
+        "nh3": _word("nh_?3|ammonia") + "|氨|аммиак",
+        "so2": _word("so_?2|sul(f|ph)ur dioxide") + "|二氧化硫|диоксид серы",
+        "n2o": _word("n_?2o|nitrous oxide") + "|氧化亚氮|закись азота",
+        "ch4": _word("ch_?4|methane") + "|(?<!非)甲烷|метан",
+        "toluene": _word("toluene|c7h8") + "|(?<!二)甲苯|толуол",
+        "benzene": _word("benzene|c6h6") + "|^苯($|[ (_浓])|(?<![а-я])бензол",
+        "voc": _word("t?vocs?|nmhcs?") + "|挥发性有机|非甲烷总烃|" + _word("лос"),
+        "pm1": r"pm[ _]?1([.,]0)?(?![\d.,])",
+        "pn": _word("pnc?|ufp|particle number") + "|数浓度|颗粒物?数|сч[её]тная концентрация",
         "air_speed": _word("wind[ _]?(speed)?(?![ _]?dir)|air[ _]?(speed|velocity)|velocity|ws(?!_dir)|ff")
         + "|[风風]速|скорость (ветра|воздуха|воздушного|потока)|ветер",
         "temperature": _word("temp|temperature") + "|^t$|[温溫]度|[气氣][温溫]|температур",
@@ -49,7 +62,8 @@ _ROLES = _patterns(
         "minute": "^(minute|min|mi|分|分钟|分鐘|мин|минута|минуты)$",
         "second": "^(second|sec|ss|秒|сек|секунда|секунды)$",
         "elapsed": "elapsed|经过|經過|历时|прошедш|от начала",
-        "time": "time|date|stamp|epoch|unix|zeit|datum|^ts$|^hh:?mm|^(yy)?yy.?mm.?dd|[时時][间間刻段]|日期|время|дата",
+        "time": "time|date|stamp|epoch|unix|zeit|datum|^(ts|start|from|begin|起始|开始|начало)$"
+        "|^hh:?mm|^(yy)?yy.?mm.?dd|[时時][间間刻段]|日期|время|дата",
         "status": "status|flag|alarm|error|quality|valid|fault|^q[ac]|[状狀][态態]|[标標][识志記记]"
         "|有效|[质質]量[码碼]|审核|статус|состояние|флаг|достоверн|качество|годност",
         "unit": r"(^|[ _.])(units?|uom|einheit)($|[ _.#])|unit.?of.?meas|[单單]位|ед(\.|иниц[аы]) ?изм|^единиц[аы]$",
@@ -80,6 +94,24 @@ _FUELS = _patterns(
         "gasoline": "gasoline|petrol|汽油|бензин",
     }
 )
+
+
+# The species that `init` drafts: each one's label, and a gas's molar mass from the standard atomic weights
+# (IUPAC 2021, abridged: H 1.008, C 12.011, N 14.007, O 15.999, S 32.06).
+USUAL_SPECIES = {
+    "bc": ("black carbon", None),
+    "ec": ("elemental carbon", None),
+    "oc": ("organic carbon", None),
+    "nh3": ("NH3", 17.031),
+    "so2": ("SO2", 64.058),
+    "n2o": ("N2O", 44.013),
+    "ch4": ("CH4", 16.043),
+    "toluene": ("toluene", 92.141),
+    "benzene": ("benzene", 78.114),
+    "voc": ("VOCs", None),
+    "pm1": ("PM1", None),
+    "pn": ("particle number", None),
+}
 
 
 def _first(table: dict[str, re.Pattern[str]], name: str) -> str | None:

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...analysis.errors import InputError, require_plain_path
+from ...analysis.gases import AIR_CHANNELS
+from ...analysis.vehicles import TOTAL
 from ..found_settings import as_toml
 from ..inspection import Inspection
-from ..units import CONVERSIONS
+from ..units import units_of
 from .channel_guesses import candidates, is_plainly_named
 from .class_guesses import are_toll_codes, guessed_type, is_count, is_sum, sums_among
-from .column_names import channel_of, role_of, says
+from .column_names import USUAL_SPECIES, channel_of, role_of, says
 from .file_settings import Log, Traffic
 from .file_survey import Group, survey
 from .patterns import IsOutput
@@ -62,7 +64,7 @@ def _opening(table: str, group: Group, folder: Path) -> Iterator[str]:
             yield _comment(f"Check: {note.text}")
     guessed = {key: value for key, value in inspection.guessed.items() if key in keys and key not in group.unknown}
     yield from (f"{key} = {as_toml(value)}  # a guess" for key, value in guessed.items())
-    if "stamp" not in guessed:
+    if not {"stamp", "end_column"} & set(guessed):
         yield '# stamp = "end"  # if a stamp marks the end of its interval, not the start'
 
 
@@ -74,13 +76,15 @@ def _with_role(inspection: Inspection, role: str) -> list[str]:
 
 def _channel_line(channel: str, names: list[str], inspection: Inspection) -> str:
     column, remarks = inspection.columns[names[0]], []
-    unit = column.unit if column.unit in CONVERSIONS[channel] else FILL_IN
-    if len(names) > 1:
+    unit = column.unit if column.unit in units_of(channel) else FILL_IN
+    if len(names) > 1 and channel == "air_speed":
+        remarks.append(f"the column is one of {', '.join(names)}; for the mean of a section's probes, give a list")
+    elif len(names) > 1:
         remarks.append(f"the column is one of {', '.join(names)}; for two stations, copy this table")
     elif not is_plainly_named(channel, names[0]):
         remarks.append("the column is a guess")
     if unit == FILL_IN:
-        remarks.append(f"the unit is one of {', '.join(CONVERSIONS[channel])}")
+        remarks.append(f"the unit is one of {', '.join(units_of(channel))}")
     line = f"channels.{channel} = {{ column = {as_toml(FILL_IN if names[1:] else names[0])}, unit = {as_toml(unit)} }}"
     # A wrong temperature or pressure would change every concentration, and neither is needed.
     if channel in ("temperature", "pressure") and (names[1:] or not is_plainly_named(channel, names[0])):
@@ -97,7 +101,7 @@ def _log_lines(group: Group, channels: dict[str, list[str]], stations: dict[str,
     else:
         path = Path(next(reversed(group.chosen.values()), group.pattern).removesuffix(".gz"))
         station = re.sub(r"[\[\]*]", "", path.stem).strip("_-. ") or path.parent.name or "A"
-        stations |= {} if set(channels) <= {"air_speed", "temperature", "pressure"} else {station: None}
+        stations |= {} if set(channels) <= set(AIR_CHANNELS) else {station: None}
         yield f"station = {as_toml(station)}  # from the file's name; files of one station take the same name"
     yield from (_channel_line(channel, names, inspection) for channel, names in channels.items())
     statuses = _with_role(inspection, "status")[:1]
@@ -116,11 +120,13 @@ def _count_lines(labels: list[str], not_counted: dict[str, str], toll_codes: boo
     remarks: dict[str, str] = {}
     for i, label in enumerate((label for label in labels if label not in not_counted), 1):
         vehicle_type, remark = guessed_type(label, toll_codes)
+        vehicle_type = vehicle_type or (TOTAL if labels == [label] and is_sum(label) else None)
         key = vehicle_type or as_toml(f"{FILL_IN} {i}")
         by_type[key].append(label)
         remarks[key] = remarks.get(key) or remark
     yield "# A type is <body>_<fuel>: car, light_truck, medium_truck, heavy_truck, bus, trailer or container,"
-    yield "# with gasoline, diesel or electric. List what is not traffic under `ignore = [...]` instead."
+    yield "# with gasoline, diesel or electric. If you did not count that, write light, heavy, a body alone,"
+    yield "# motorcycle or total. List what is not traffic under `ignore = [...]` instead."
     for key, columns in by_type.items():
         line = f"counts.{key} = [{', '.join(map(as_toml, columns))}]"
         yield f"{line}  # {remarks[key]}" if remarks[key] else line
@@ -147,7 +153,7 @@ def _traffic_lines(inspection: Inspection, counts: list[str], class_column: str 
     if speeds := [name for name in _with_role(inspection, "speed") if not says(r"limit|max|min|85|限速", name)]:
         unit = inspection.columns[speeds[0]].unit
         yield _one_of("speed_column", speeds)
-        yield f'speed_unit = "{unit if unit in CONVERSIONS["speed"] else FILL_IN}"  # km/h, mph or m/s'
+        yield f'speed_unit = "{unit if unit in units_of("speed") else FILL_IN}"  # km/h, mph or m/s'
     else:
         yield "# speed_kmh =  # the traffic's mean speed; needed to follow the air and for design parameters"
     for direction in _with_role(inspection, "direction")[:1]:
@@ -229,5 +235,13 @@ def draft_campaign(folder: Path, is_output: IsOutput) -> tuple[str, list[str]]:
     head = _HEAD.format(fill=FILL_IN, name=as_toml(folder.resolve().name or "campaign")).rstrip()
     places = ["\n[stations]  # metres from the entrance; two are needed for emission factors"]
     places += [_comment(f"{as_toml(station)} =") for station in stations]
+    for name in (name for name in USUAL_SPECIES if any(line.startswith(f"channels.{name} ") for line in lines)):
+        label, molar_mass_g_mol = USUAL_SPECIES[name]
+        places.append(f"\n[species.{name}]\nlabel = {as_toml(label)}")
+        places.append(
+            f"molar_mass_g_mol = {molar_mass_g_mol}"
+            if molar_mass_g_mol
+            else "# molar_mass_g_mol =  # needed if it is logged in ppm or ppb"
+        )
     left = ["\n# Files left out:", *map(_comment, passed_over)] if passed_over else []
     return "\n".join([head, *places, *lines, *left, _TAIL]), passed_over

@@ -17,12 +17,11 @@ from pydantic import (
 )
 
 from ...analysis.errors import suggestion
-from ...analysis.gases import CHANNELS
 from ...analysis.periods import LocalTime
-from ...analysis.settings_model import Model, SettingError, WrittenPath, require_known
+from ...analysis.settings_model import Model, SettingError, WrittenPath
 from ...analysis.tunnel import Pressure, Speed, Temperature
-from ...analysis.vehicles import VehicleType
-from ..units import CONVERSIONS, known_unit
+from ...analysis.vehicles import TOTAL, CountedClass
+from ..units import known_unit, units_of
 
 DEFAULT_MAX_GAP_MIN = 60.0
 
@@ -137,6 +136,7 @@ class WithStatus(Model):
 class Files(Layout, WithStatus):
     files: Annotated[list[WrittenPath], BeforeValidator(_listed), Field(min_length=1)]
     timezone: Zone | None = None
+    end_column: Texts = []
     stamp: Literal["start", "end"] | None = None
     interval_s: float | None = Field(default=None, gt=0, le=86400)
     clock_offset_s: float = Field(default=0.0, ge=-4e9, le=4e9)
@@ -144,9 +144,23 @@ class Files(Layout, WithStatus):
     end: LocalTime | None = None
     max_gap_min: PositiveFloat = DEFAULT_MAX_GAP_MIN
 
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        others = (
+            self.stamp == "end",
+            self.interval_s,
+            getattr(self, "held", None),
+            getattr(self, "running_totals", None),
+        )
+        if self.end_column and any(others):
+            remedy = 'Remove stamp = "end", interval_s, held and running_totals'
+            raise SettingError("with end_column, each row has its own start and end", remedy, "end_column")
+        return self
+
 
 class Channel(WithStatus):
-    column: str
+    # Several are the probes of one section, of which the mean is taken.
+    column: Annotated[Texts, Field(min_length=1)]
     unit: str | None = None
     unit_column: str | None = None
     time_column: Texts = []
@@ -167,8 +181,8 @@ class Channel(WithStatus):
 
 
 def check_unit(channel: str, unit: str | None, key: str) -> None:
-    if unit is not None and known_unit(unit) not in CONVERSIONS[channel]:
-        raise SettingError(f"{unit!r} is not a unit of {channel}", f"Use one of {', '.join(CONVERSIONS[channel])}", key)
+    if unit is not None and known_unit(unit) not in units_of(channel):
+        raise SettingError(f"{unit!r} is not a unit of {channel}", f"Use one of {', '.join(units_of(channel))}", key)
 
 
 class Log(Files):
@@ -181,8 +195,9 @@ class Log(Files):
     @field_validator("channels")
     @classmethod
     def _known_channels(cls, channels: dict[str, Channel]) -> dict[str, Channel]:
-        require_known(channels, CHANNELS, "channel")
         for name, channel in channels.items():
+            if len(channel.column) > 1 and (name != "air_speed" or channel.unit_column):
+                raise SettingError("only the probes of air_speed are averaged", "Name one column", f"{name}.column")
             check_unit(name, channel.unit, f"{name}.unit")
         return channels
 
@@ -196,7 +211,7 @@ class Log(Files):
 class Traffic(Files):
     """Wide counts; with `class_column` and `count_column`, long ones; with `class_column` alone, one row a vehicle."""
 
-    counts: Annotated[dict[VehicleType, Texts], Field(min_length=1)]
+    counts: Annotated[dict[CountedClass, Texts], Field(min_length=1)]
     count_unit: Literal["vehicles", "veh/h"] | None = None
     class_column: str | None = None
     count_column: str | None = None
@@ -221,6 +236,10 @@ class Traffic(Files):
         if bool(self.direction_column) != bool(self.forward or self.reverse):
             remedy = "Name the column, and list its values under forward and reverse"
             raise SettingError("direction_column goes with forward and reverse", remedy)
+        if TOTAL in self.counts and len(self.counts) > 1:
+            raise SettingError("a total beside classes counts their vehicles twice", "Keep one or the other", "counts")
+        if self.end_column and self.per_vehicle:
+            raise SettingError("a list of vehicles has no samples", "Add count_column, or remove end_column")
         if self.running_totals and self.per_vehicle:
             raise SettingError("a list of vehicles has no running totals", "Add count_column, or remove running_totals")
         if self.speed_kmh is not None and self.speed_column:

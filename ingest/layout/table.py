@@ -149,7 +149,13 @@ class Table:
         layout, separator, stamp = self.layout, self.grid.separator, clock.columns.get("stamp")
         if separator not in (",", ";", "\t") or stamp is None or layout.decimal == ",":
             return None
-        needs_each_row = layout.lines or layout.fill_down or layout.where or self.grid.hour_columns
+        needs_each_row = (
+            getattr(layout, "end_column", None)
+            or layout.lines
+            or layout.fill_down
+            or layout.where
+            or self.grid.hour_columns
+        )
         if needs_each_row or len(clock.columns) > 1 or clock.own or clock.twelve_hour or clock.swapped:
             return None
         sample = header.body[:200]

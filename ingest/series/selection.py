@@ -13,7 +13,7 @@ from ..campaign.file_settings import Channel, Log, Traffic, Where, WithStatus
 from ..layout.header import Column
 from ..layout.table import Piece, Table
 from ..time.bulk_parsing import cell
-from ..units import CONVERSIONS, Conversion, conversion, known_unit, split_unit
+from ..units import Conversion, conversion, known_unit, split_unit, units_of
 from .fault_values import ceiling
 from .labels import Tags, invalid_rows, tags_of, texts_of, unit_column_of, unit_columns
 from .values import Values, cells_of, glued_units, read_values
@@ -185,13 +185,13 @@ class Selector:
     def _unit(self, piece: Piece, column: Column | None, channel: str, declared: str | None) -> str:
         place, stated = piece.header.place(self.table.label), known_unit(declared or "")
         if column is None:
-            return stated or next(iter(CONVERSIONS[channel]))
+            return stated or next(iter(units_of(channel)))
         if stated and column.unit and stated != column.unit:
             cause = f"{column.name!r} is headed {column.unit} but the campaign file says {declared}"
             raise InputError(place, cause, "Correct the unit, or name another column")
-        if (unit := stated or column.unit) is None or unit not in CONVERSIONS[channel]:
+        if (unit := stated or column.unit) is None or unit not in units_of(channel):
             cause = f"{column.name!r} states no unit of {channel}"
-            raise InputError(place, cause, f"Give its unit: one of {', '.join(CONVERSIONS[channel])}")
+            raise InputError(place, cause, f"Give its unit: one of {', '.join(units_of(channel))}")
         return unit
 
     def _channel(self, name: str, values: Values, to: Conversion, why: pl.Expr | None) -> Columns:
@@ -225,7 +225,7 @@ class Selector:
     def _frame(self, piece: Piece, station: pl.Expr | str, channels: Columns) -> pl.DataFrame:
         frame = piece.frame
         named = pl.Series([station]).new_from_index(0, frame.height) if isinstance(station, str) else station
-        kept = [frame[name] for name in ("row", "time", "offset_s", "malformed") if name in frame.columns]
+        kept = [frame[name] for name in ("row", "time", "offset_s", "malformed", "end") if name in frame.columns]
         columns = [*kept, named.alias("station"), *channels]
         # A query has a fixed cost, which over years of daily files outweighs its work.
         return pl.DataFrame(columns) if all(isinstance(c, pl.Series) for c in columns) else frame.select(columns)
@@ -245,7 +245,7 @@ class Selector:
             return None
         self.used |= {unit_column.name} if unit_column else set()
         written = units.value_counts(sort=True)[units.name].to_list()
-        place, known = rows.header.place(label), [unit for unit in written if unit in CONVERSIONS[name]]
+        place, known = rows.header.place(label), [unit for unit in written if unit in units_of(name)]
         if not wanted.unit_column and not any(map(known_unit, written)):
             return None
         if known != written or (stated and stated not in written):
@@ -266,11 +266,24 @@ class Selector:
     def _doubt_shared_unit(self, rows: Piece, column: Column, name: str, stated: str | None) -> None:
         shared = [] if column.unit else unit_columns(rows)
         units = {known_unit(text) for text in rows.header.sample(shared[0])} if len(shared) == 1 else set()
-        if units and units <= set(CONVERSIONS[name]) and units != {stated}:
+        if units and units <= set(units_of(name)) and units != {stated}:
             text = "{file}: {units} may be the unit of {column} too. If so, name it as that channel's `unit_column`."
             self.table.notes.append(
                 note("warning", "data", text, file=self.table.label, units=shared[0].name, column=column.name)
             )
+
+    def _with_probe(self, total: Values, piece: Piece, name: str, channel: str, unit: str) -> Values:
+        """The sum with one more probe. Probes differ across a section, so a mean of only some is no reading."""
+        column, rows = self._located(piece, name)
+        if rows.frame.height != piece.frame.height:
+            cause = f"the probe {name!r} does not stand in the same rows as the others"
+            raise InputError(piece.header.place(self.table.label), cause, "Give each probe a station of its own")
+        self._unit(piece, column, channel, unit)
+        probe = self._values(piece, column)
+        reasons = [why for why in (total.reasons, probe.reasons) if why is not None]
+        failed = total.numbers.is_null()
+        texts = total.texts.cast(pl.String).zip_with(failed, probe.texts.cast(pl.String))
+        return Values(texts, total.numbers + probe.numbers, reasons[0].fill_null(reasons[-1]) if reasons else None)
 
     def _log_selection(
         self, piece: Piece, log: Log, columns: dict[str, tuple[Column | None, str | None]], series: str
@@ -281,10 +294,13 @@ class Selector:
             unit = self._unit(piece, column, name, declared)
             to = conversion(name, unit, wanted.reference_temperature_c, wanted.reference_pressure_kpa)
             why = self._status(piece, column, log, wanted) if column else None
-            channels += self._channel(name, self._values(piece, column), to, why)
+            values = self._values(piece, column)
+            for probe in wanted.column[1:]:
+                values = self._with_probe(values, piece, probe, name, unit)
+            channels += self._channel(name, values, replace(to, scale=to.scale / len(wanted.column)), why)
             floor = wanted.floor * to.scale if wanted.floor else None
             offset = wanted.offset * to.scale + to.offset * (1 - wanted.gain)
-            sources[name] = Source(wanted.column, to.unit, floor, wanted.gain, offset)
+            sources[name] = Source(", ".join(wanted.column), to.unit, floor, wanted.gain, offset)
         station = self._text(piece, log.station_column) if log.station_column else log.station or ""
         return Selection(self._frame(piece, station, channels), sources, piece, series)
 
@@ -292,7 +308,7 @@ class Selector:
         """The channels that share the table's rows come together; one with rows, times or units of its own, alone."""
         together: dict[str, tuple[Column | None, str | None]] = {}
         for name, wanted in log.channels.items():
-            column, rows = self._located(piece, wanted.column, known_unit(wanted.unit or ""), wanted.where)
+            column, rows = self._located(piece, wanted.column[0], known_unit(wanted.unit or ""), wanted.where)
             by_unit = self._by_unit(rows, column, name, wanted) if column and rows.frame.height else None
             if by_unit is None and rows is piece:
                 together[name] = column, wanted.unit

@@ -335,7 +335,10 @@ class TimeColumns:
 
 def rival_clocks(header: Header, layout: Layout, label: str, file_name: str) -> tuple[list[Clock], InputError | None]:
     """A column headed as the time of the export comes last."""
-    columns = [header.require(name, label) for name in layout.time_column] or header.columns
+    ends = [] if layout.time_column else [c for name in getattr(layout, "end_column", ()) for c in header.named(name)]
+    columns = [header.require(name, label) for name in layout.time_column] or [
+        c for c in header.columns if c not in ends[-1:]
+    ]
     of_readings = [c for c in columns if layout.time_column or not OTHER_OCCASION.search(c.heading.casefold())]
     everything = TimeColumns(header, columns, layout, label, file_name)
     rivals = TimeColumns(header, of_readings, layout, label, file_name).rivals() if of_readings != columns else []

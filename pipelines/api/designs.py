@@ -82,6 +82,34 @@ def ventilation(
     return _design("ventilation", file, out, parameters, lang, export, force)
 
 
+def plan(
+    file: PathLike, *, out: PathLike | None = None, lang: str = "en", export: bool = False, force: bool = False
+) -> Results:
+    """What precision the campaigns of the file's `[plan]` would reach, by simulation.
+
+    `out` defaults to `<file>-plan-results`.
+    """
+    from ...analysis.planning.precision import planned_precision
+    from ...ingest.campaign.campaign_file import load_campaign
+    from ...ingest.campaign.sources import fingerprinted, named_logs
+    from ...warehouse.owned_folder import OwnedFolder
+    from ...warehouse.written import is_our_output
+    from ..runs import progress
+    from ..runs.design_inputs import blaming
+    from ..runs.output_folder import publish_alone, subject_of
+
+    path = Path(file)
+    campaign = load_campaign(path)
+    if campaign.plan is None:
+        raise InputError(str(path), "there is no [plan] table", "Add one with flow_veh_h, speed_kmh and instruments")
+    with blaming(path):
+        precision = planned_precision(campaign.plan, campaign.site, progress.report)
+    frames = {"plan": precision.frame, "sources": fingerprinted(path.parent, [("campaign", path.name)])}
+    inputs = [path, *named_logs(path, campaign, is_our_output)]
+    folder = OwnedFolder(Path(out or path.with_name(f"{path.stem}-plan-results")), force=force, inputs=inputs)
+    return publish_alone(subject_of(campaign, frames, None, True), precision.notes, "plan", folder, lang, export)
+
+
 def sweep(
     file: PathLike,
     *,

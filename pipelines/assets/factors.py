@@ -5,6 +5,7 @@ import polars as pl
 from ...analysis.codes.baselines import with_baselines
 from ...analysis.factors.estimation import estimate_factors
 from ...analysis.factors.tables import FACTOR_TABLES
+from ...analysis.measurements.samples import Sampled
 from ...analysis.notes import Noted
 from ...analysis.parameters.from_campaign import CampaignTables, design_parameters
 from ...analysis.parameters.trends import monthly_trends
@@ -35,11 +36,16 @@ def _failed(check: str) -> Check:
     },
 )
 def emission_factors(
-    job: Job, minutes: pl.DataFrame, traffic_counts: pl.DataFrame, intervals: pl.DataFrame, traffic_flows: pl.DataFrame
+    job: Job,
+    readings: pl.DataFrame,
+    minutes: pl.DataFrame,
+    traffic_counts: pl.DataFrame,
+    intervals: pl.DataFrame,
+    traffic_flows: pl.DataFrame,
 ) -> StepOutput:
-    series = StoredSeries(job.store, minutes)
+    series, sampled = StoredSeries(job.store, minutes), Sampled.of(readings, job.campaign.analysis.interval_min)
     with blaming(job.file):
-        return estimate_factors(series, traffic_counts, intervals, traffic_flows, job.campaign.site)
+        return estimate_factors(series, traffic_counts, intervals, traffic_flows, job.campaign.site, sampled)
 
 
 @tables("factors")
@@ -56,8 +62,11 @@ def parameters(
     balance: pl.DataFrame,
     traffic_flows: pl.DataFrame,
     intervals: pl.DataFrame,
+    sample_flows: pl.DataFrame,
 ) -> Noted:
     campaign = job.campaign
-    measured = CampaignTables(emission_factors, congested_factors, congested_traffic, balance, traffic_flows, intervals)
+    measured = CampaignTables(
+        emission_factors, congested_factors, congested_traffic, balance, traffic_flows, intervals, sample_flows
+    )
     design_set, notes = design_parameters(campaign.name, campaign.simulated, measured, campaign.site)
     return Noted(parameters_frame(with_baselines(design_set)), notes)

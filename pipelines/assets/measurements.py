@@ -4,11 +4,11 @@ import polars as pl
 
 from ...analysis.measurements import stored_parts
 from ...analysis.measurements.accounting import quality_table
-from ...analysis.measurements.averaging import interval_means
 from ...analysis.measurements.flags import flag_table
 from ...analysis.measurements.floors import find_floors
 from ...analysis.measurements.minutes import campaign_minutes
 from ...analysis.measurements.repeats import find_repeats
+from ...analysis.measurements.samples import Sampled, stored_intervals
 from ...analysis.measurements.traffic import Counter, block_counts, interval_traffic, joined_counts
 from ...analysis.notes import Noted
 from ...analysis.ventilation.exposure.exceedances import concentration_table
@@ -21,6 +21,7 @@ from ...warehouse.series import StoredSeries, store_series
 from ...warehouse.written import is_our_output
 from ..runs import progress
 from ..runs.campaign_job import Job
+from ..runs.design_inputs import blaming
 from ..runs.output_folder import RUN_FILES
 from .declare import StepOutput, tables
 
@@ -87,18 +88,21 @@ def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.
 
 
 @tables("measurements", checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})
-def intervals(job: Job, minutes: pl.DataFrame) -> Noted:
-    analysis = job.campaign.analysis
-    series = StoredSeries(job.store, minutes)
-    return Noted(interval_means(series, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))
+def intervals(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame) -> Noted:
+    return Noted(_means(job, readings, minutes, job.campaign.analysis.interval_min))
+
+
+def _means(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, interval_min: int) -> pl.DataFrame:
+    with blaming(job.file):
+        sampled = Sampled.of(readings, interval_min)
+        return stored_intervals(StoredSeries(job.store, minutes), sampled, interval_min, job.campaign.site)
 
 
 @tables("measurements", checks={"within_limits": lambda rows: rows.filter(pl.col("hours_above_limit") > 0)})
 def concentrations(job: Job, intervals: pl.DataFrame) -> Noted:
-    analysis, hours = job.campaign.analysis, intervals
-    if analysis.interval_min != 60:
-        series = StoredSeries(job.store, job.store.read("minutes"))
-        hours = interval_means(series, 60, analysis.min_capture_pct, job.campaign.clock)
+    hours = intervals
+    if job.campaign.analysis.interval_min != 60:
+        hours = _means(job, job.store.read("readings"), job.store.read("minutes"), 60)
     return concentration_table(TABLES["intervals"].conform(hours), job.campaign.limits)
 
 

@@ -95,6 +95,14 @@ def ventilation(
 
 
 @app.command()
+def plan(file: File, out: Out = None, lang: Lang = "en", export: Export = False, force: Force = False) -> None:
+    """Simulate what precision each length of campaign, spacing of stations and step of counts would give."""
+    with terminal.showing_progress():
+        results = designs.plan(file, out=out, lang=lang, export=export, force=force)
+    terminal.summary(results)
+
+
+@app.command()
 def compare(
     sets: Annotated[
         list[str] | None,

@@ -77,6 +77,8 @@ def summary(results: Results) -> None:
         _table(title, headings, body)
     for text in results.tables["notes"].filter(topic="choice", level="info")["text"]:
         print(_text(f"Chosen fit for {text}").plain)
+    for text in results.tables["notes"].filter(topic="plan", level="info")["text"]:
+        print(_text(text).plain)
     for level, text in results.tables["notes"].select("level", "text").iter_rows():
         if level != "info":
             print(_text(f"{level.capitalize()}: {text}").plain)

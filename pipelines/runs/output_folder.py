@@ -40,12 +40,13 @@ def subject_of(
         campaign.analysis,
         campaign.uncertainty,
         parameters,
+        campaign.species,
     )
 
 
 def output_files(subject: Subject, command: str, lang: str, export: bool) -> dict[str, bytes]:
     """Every table gets its file, even when empty."""
-    t = Language(lang)
+    t = Language(lang, subject.labels, subject.by_number)
     sections = [section for build in REPORTS[command] if (section := build(subject, t))]
     localise_figures(sections, t)
     html = report_html(subject, sections, t)

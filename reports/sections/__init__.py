@@ -15,6 +15,7 @@ from .fans import jet_fans
 from .findings import findings
 from .fit import emission_factors
 from .methods import methods
+from .plan import planned_campaigns
 from .sets import sets_side_by_side
 from .shafts import shaft_ventilation
 from .sheet import calculation_sheet
@@ -30,5 +31,6 @@ REPORTS: dict[str, tuple[Builder, ...]] = {
     "run": (findings, tunnel_sketch, *_MEASURED, *_DESIGN, *_PLANT, calculation_sheet, methods),
     "air": (findings, tunnel_sketch, *_DESIGN, calculation_sheet, methods),
     "ventilation": (findings, tunnel_sketch, *_DESIGN, *_PLANT, calculation_sheet, methods),
+    "plan": (planned_campaigns,),
     "compare": (findings, sets_side_by_side, methods),
 }

@@ -2,18 +2,19 @@
 
 import polars as pl
 
+from ...analysis.gases import pollutants_among
 from ..blocks import Block, Figure, Section, Table, needs, notes_on
 from ..language import Language
-from ..style import GREY, canvas, label, level_line, looks, series_xy
+from ..style import GREY, canvas, interval_trace, label, level_line, looks
 from ..subject import Subject
 
 SHOWN_STATIONS = 3
 MAX_STATIONS = 12
-ORDER = ("no2", "co", "pm25", "pm10", "extinction", "no", "nox", "co2")
 
 
 def _axis(t: Language, summary: pl.DataFrame) -> str:
-    return f"{t.pollutant(summary['pollutant'][0], summary['derived'].all())}, {t.unit(summary['unit'][0])}"
+    name = t.pollutant(summary["pollutant"][0], summary["derived"].all(), as_emitted=False)
+    return f"{name}, {t.unit(summary['unit'][0])}"
 
 
 def _station(t: Language, row: dict, summary: pl.DataFrame) -> str:
@@ -36,13 +37,8 @@ def _figures(subject: Subject, t: Language, summary: pl.DataFrame, intervals: pl
             style[f"station {row['station']}"],
         )
         common = {"name": _station(t, row, summary), "visible": True if row["station"] in shown else "legendonly"}
-        xy = series_xy(of_station["time"], of_station["value"], subject.analysis.interval_min * 60)
-        series.add_scatter(
-            **xy,
-            **common,
-            mode="lines" if of_station.height > 3 else "markers",
-            line=look.line(1.5 if of_station.height < 500 else 1),
-        )
+        width = 1.5 if of_station.height < 500 else 1
+        series.add_scatter(**interval_trace(of_station, "value"), **common, line=look.line(width))
         if row["station"] in shown:
             hours = of_station.group_by(hour=pl.col("time").dt.hour()).agg(pl.mean("value")).sort("hour")
             cycle.add_scatter(
@@ -54,7 +50,7 @@ def _figures(subject: Subject, t: Language, summary: pl.DataFrame, intervals: pl
                 marker=look.marker(5),
             )
     cycle.update_xaxes(range=[0, 24], dtick=6)
-    name = t.pollutant(pollutant, summary["derived"].all())
+    name = t.pollutant(pollutant, summary["derived"].all(), as_emitted=False)
     caption = [t("{pollutant} over time.", pollutant=name)]
     if limit is not None and limit < 4 * ranked["peak"][0]:
         level_line(series, limit, t("limit"))
@@ -77,7 +73,8 @@ def _figures(subject: Subject, t: Language, summary: pl.DataFrame, intervals: pl
 
 
 def _table(subject: Subject, t: Language) -> Table:
-    rows = sorted(subject.rows("concentrations"), key=lambda r: (ORDER.index(r["pollutant"]), r["station"]))
+    order = pollutants_among(subject.tables["concentrations"]["pollutant"])
+    rows = sorted(subject.rows("concentrations"), key=lambda r: (order.index(r["pollutant"]), r["station"]))
     headings = [
         t("Pollutant"),
         t("Station"),
@@ -91,7 +88,12 @@ def _table(subject: Subject, t: Language) -> Table:
     ]
     numbers = ("hours", "mean", "peak", "limit", "hours_above_limit", "hours_at_floor")
     body = [
-        [t.pollutant(r["pollutant"], r["derived"]), r["station"], t.unit(r["unit"]), *(t.number(r[c]) for c in numbers)]
+        [
+            t.pollutant(r["pollutant"], r["derived"], as_emitted=False),
+            r["station"],
+            t.unit(r["unit"]),
+            *(t.number(r[c]) for c in numbers),
+        ]
         for r in rows
     ]
     sources = t.listed(sorted({t.phrase(r["limit_source"]) for r in rows if r["limit_source"]})) or "–"
@@ -115,7 +117,7 @@ def concentrations(subject: Subject, t: Language) -> Section:
     logged = {row["channel"] for row in subject.rows("quality")} | {"no2"}
     pairs = [
         _figures(subject, t, of_pollutant, intervals)
-        for p in ORDER
+        for p in pollutants_among(summary["pollutant"])
         if p in logged and (of_pollutant := summary.filter(pollutant=p)).height
     ]
     blocks: list[Block] = [

@@ -15,7 +15,14 @@ MAX_COVERAGE_ROWS = 60
 
 def _coverage(subject: Subject, t: Language) -> Figure:
     logged = {row["channel"] for row in subject.rows("quality")}
+    logged |= {"air_speed"} if "air_flow" in logged else set()
     intervals = subject.local("intervals").filter(pl.col("channel").is_in(logged), ~pl.col("derived"))
+    # A sample fills every interval of its length.
+    steps = (pl.col("length_s") / 60 / subject.analysis.interval_min).round().clip(1).cast(pl.Int64)
+    intervals = intervals.with_columns(nth=pl.int_ranges(steps)).explode("nth")
+    intervals = intervals.with_columns(
+        pl.col("time") + pl.duration(minutes=subject.analysis.interval_min * pl.col("nth"))
+    )
     by_channel = intervals.n_unique(["station", "channel"]) <= 24
     names = pl.col("channel").replace_strict({c: t.term(c) for c in logged})
     rows = intervals.select(
@@ -40,7 +47,7 @@ def _coverage(subject: Subject, t: Language) -> Figure:
     figure.add_heatmap(
         x=x.min() + (np.arange(cells) + 0.5) * step_ms * per_cell,
         y=[label(str(name)) for (name,) in shown],
-        z=np.round(z).astype(np.uint8),
+        z=np.round(z).clip(0, 100).astype(np.uint8),
         zmin=0,
         zmax=100,
         ygap=3,
@@ -77,6 +84,8 @@ def data_quality(subject: Subject, t: Language) -> Section:
         zone=subject.timezone,
         capture=float(subject.analysis.min_capture_pct),
     )
+    if subject.rows("sample_flows") or subject.tables["intervals"]["sample"].any():
+        method += t.space + t("A sample is an interval of its own, over which the other logs are averaged.")
     if subject.has("intervals"):
         first, last = subject.local("intervals")["time"].sort().gather([0, -1])
         method = (

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from ...analysis.codes.registry import code_named
+from ...analysis.gases import pollutants_among
 from ...analysis.vehicles import FLEET
 from ..blocks import Block, Section, Text
 from ..language import Language
@@ -54,7 +55,7 @@ def _limits(subject: Subject, t: Language) -> Iterator[str]:
 
 def _factors(subject: Subject, t: Language) -> Iterator[str]:
     factors, parts, has_intervals = subject.parameters.factors if subject.parameters else {}, [], False
-    for pollutant in (p for p in HEADLINE_POLLUTANTS if factors.get(p)):
+    for pollutant in (p for p in pollutants_among(factors) if factors[p] and p not in ("no", "co2")):
         by_class = {name: f for name, f in factors[pollutant].items() if name != FLEET} or factors[pollutant]
         values = [
             f"{t.term(name)} {t.number(f.ef_g_per_km)}"

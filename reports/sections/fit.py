@@ -72,6 +72,30 @@ def _candidates(subject: Subject, t: Language) -> list[Block]:
     return [Table(caption, headings, body, folded=True)] if body else []
 
 
+def _fuel_by_class(subject: Subject, t: Language) -> list[Block]:
+    body = [
+        [
+            t.pollutant(r["pollutant"], r["derived"]),
+            t.term(r["vehicle_class"]),
+            t.number(r["ef_g_per_kg"]),
+            interval(t, r["ci_low"], r["ci_high"]),
+            t.number(r["fuel_g_per_km"]),
+            t.phrase(r["status"]),
+        ]
+        for r in subject.rows("class_fuel_factors")
+    ]
+    headings = [
+        t("Pollutant"),
+        t("Class"),
+        t("Factor, g/kg of fuel"),
+        t("95% sampling interval"),
+        t("Implied fuel use, g/km"),
+        t("Status"),
+    ]
+    caption = t("The carbon balance by class: each class's factor per km over its carbon per km.")
+    return [Table(caption, headings, body)] if body else []
+
+
 def emission_factors(subject: Subject, t: Language) -> Section:
     blocks = notes_on(subject, t, "choice")
     if subject.has("emission_factors"):
@@ -100,4 +124,6 @@ def emission_factors(subject: Subject, t: Language) -> Section:
                 body,
             )
         )
-    return Section("factors", t("Emission factors"), blocks + notes_on(subject, t, "factors"))
+    return Section(
+        "factors", t("Emission factors"), blocks + _fuel_by_class(subject, t) + notes_on(subject, t, "factors")
+    )

@@ -8,6 +8,7 @@ import polars as pl
 
 from ...gases import symbol
 from ...notes import Note, note
+from ...species import MG_M3_PER_PARTICLE_CM3, PER_CM3
 from ..inputs.background import BACKGROUND
 from ..inputs.grid import times_of
 from ..parcel.timing import MIN_SHIFT_MIN
@@ -109,6 +110,14 @@ def _offset_check(balance: PollutantBalance) -> Check | None:
         )
     share_pct = round(100 * abs(fit.unexplained_share.value))
     warning = note("warning", "factors", text, pollutant=name, offset=fit.offset_mg_m3.value, share=share_pct)
+    if balance.data.stretch.by_number:
+        text = (
+            "The {pollutant} readings at the two places differ by {share}% of the mean rise that no traffic explains."
+        )
+        warning = note("warning", "factors", text, pollutant=name, share=share_pct)
+        return Check(
+            "offset", fit.offset_mg_m3.value / MG_M3_PER_PARTICLE_CM3, PER_CM3, not choice.zero_is_proven, warning
+        )
     if fit.zero is not Zero.CONSTANT:
         text = (
             "The {pollutant} rise holds a slow change that no traffic explains, such as a drifting zero. Only the "

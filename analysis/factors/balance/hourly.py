@@ -1,16 +1,21 @@
 """Method `hourly`: the steady-state mass balance and regression of Chai et al. 2026, formulas 2 and 3."""
 
 import numpy as np
+import pandas as pd
 import polars as pl
 
 from ...gases import SECONDS_PER_HOUR, Number
 from ...site import Site
 from ...vehicles import FLEET
+from .. import reasons
 from ..class_factors import OK, ClassFactor, no_factors, status_of
 from ..inputs.congestion import Congestion
 from ..inputs.grid import minute_numbers
 from ..inputs.stretches import Stretch
+from ..method_results import MethodResult
+from ..monthly import by_month
 from ..parcel.tracing import MAX_TRAVEL_MIN
+from ..statistics.estimates import Estimate, jackknife_group_min
 from ..statistics.regression import (
     MIN_SPARE_POINTS,
     TOO_FEW,
@@ -43,12 +48,14 @@ def _mean_air(intervals: pl.DataFrame, section_factor: float) -> pl.DataFrame:
     return by_time.agg(air_speed_m_s=section_factor * pl.mean("value"), reverses=reverses.any())
 
 
-def _met_congestion(rows: pl.DataFrame, congestion: Congestion | None, interval_min: int) -> pl.Series:
+def _met_congestion(rows: pl.DataFrame, congestion: Congestion | None) -> pl.Series:
     """Air that met a jam takes its travel time to reach the second station."""
     if congestion is None:
         return pl.Series(np.zeros(rows.height, bool))
     start_min, travel_min = minute_numbers(rows["time"]), rows["travel_min"].fill_null(0).to_numpy()
-    return pl.Series(congestion.touches(start_min - travel_min.clip(0, MAX_TRAVEL_MIN), start_min + interval_min))
+    return pl.Series(
+        congestion.touches(start_min - travel_min.clip(0, MAX_TRAVEL_MIN), start_min + rows["length_s"].to_numpy() / 60)
+    )
 
 
 def balance_table(
@@ -59,7 +66,7 @@ def balance_table(
     distance_m, air_speed = stretch.positions_m[last] - stretch.positions_m[first], pl.col("air_speed_m_s")
     at_a, at_b = (
         intervals.filter(station=station, channel=stretch.pollutant).select(
-            "time", "mass_mg_m3", "complete", "floor_share"
+            "time", "length_s", "mass_mg_m3", "complete", "floor_share"
         )
         for station in (first, last)
     )
@@ -70,7 +77,9 @@ def balance_table(
         .join(flow, on="time", how="left")
         .sort("time")
         .with_columns(
-            rise_mg_m3=pl.col("mass_mg_m3_b") - pl.col("mass_mg_m3"), travel_min=distance_m / 60 / air_speed.abs()
+            length_s=pl.coalesce("length_s", "length_s_b"),
+            rise_mg_m3=pl.col("mass_mg_m3_b") - pl.col("mass_mg_m3"),
+            travel_min=distance_m / 60 / air_speed.abs(),
         )
     )
     reasons = {
@@ -82,7 +91,7 @@ def balance_table(
         "background_downstream": stretch.direction * air_speed < 0,
         "incomplete_traffic": pl.col("flow_veh_h").is_null(),
         "no_traffic": pl.col("flow_veh_h") == 0,
-        CONGESTED: pl.lit(_met_congestion(rows, congestion, site.analysis.interval_min)),
+        CONGESTED: pl.lit(_met_congestion(rows, congestion)),
     }
     status = pl.coalesce(*(pl.when(test).then(pl.lit(reason)) for reason, test in reasons.items()), pl.lit(OK))
 
@@ -143,8 +152,8 @@ def hourly_factors(
     measured_g_km, due_to_b_g_km, flow_veh_h = (
         usable[column].to_numpy() for column in ("ef_g_per_km", "due_to_b_g_per_km", "flow_veh_h")
     )
-    constant = np.ones((usable.height, 1))
-    fleet_fit, fleet_due_to_b = (least_squares(y, constant, weights=flow_veh_h) for y in (measured_g_km, due_to_b_g_km))
+    constant, vehicles = np.ones((usable.height, 1)), flow_veh_h * usable["length_s"].to_numpy() / SECONDS_PER_HOUR
+    fleet_fit, fleet_due_to_b = (least_squares(y, constant, weights=vehicles) for y in (measured_g_km, due_to_b_g_km))
     fleet = _class_factors([FLEET], fleet_fit, np.maximum(fleet_fit.estimate, 0), fleet_due_to_b)
     if not classes:
         return fleet, fleet_fit.fitted
@@ -156,6 +165,53 @@ def hourly_factors(
     fit, due_to_b = least_squares(measured_g_km, shares), least_squares(due_to_b_g_km, shares)
     by_class = _class_factors(classes, fit, non_negative(measured_g_km, shares), due_to_b)
     return fleet + collinearity(by_class, shares), fit.fitted
+
+
+def _jackknifed(
+    usable: pl.DataFrame, class_flows: np.ndarray, classes: list[str], groups: np.ndarray
+) -> dict[str, Estimate]:
+    """The classes' factors of formula 3, with each group of intervals left out in turn."""
+    shares, measured_g_km = class_flows / usable["flow_veh_h"].to_numpy()[:, None], usable["ef_g_per_km"].to_numpy()
+    if not classes or why_inseparable(shares) or len(np.unique(groups)) < len(classes) + MIN_SPARE_POINTS:
+        return {}
+
+    def fitted(kept: np.ndarray) -> np.ndarray:
+        return np.linalg.lstsq(shares[kept], measured_g_km[kept])[0]
+
+    without = pd.DataFrame({group: fitted(groups != group) for group in np.unique(groups)}, index=pd.Index(classes)).T
+    values = fitted(np.ones(len(groups), bool))
+    return {name: Estimate.from_jackknife(value, without[name]) for name, value in zip(classes, values, strict=True)}
+
+
+def hourly_result(
+    balance: pl.DataFrame,
+    traffic: pl.DataFrame,
+    classes: dict[str, list[str]],
+    site: Site,
+    stretch: Stretch,
+    each_apart: bool = False,
+) -> tuple[MethodResult, pl.DataFrame]:
+    """The method's result, and the balance with `fitted_g_per_km`. Samples lie apart, and are taken as independent."""
+    usable, names = balance.filter(status=OK), list(classes)
+    flows = class_flows_veh_h(usable["time"], traffic, classes)
+    factors, fitted_g_per_km = hourly_factors(usable, flows, names)
+    group_min = 1 if each_apart else jackknife_group_min(balance.height * site.analysis.interval_min // 60)
+
+    def refit(in_month: np.ndarray) -> list[ClassFactor]:
+        return hourly_factors(usable.filter(in_month), flows[in_month], names)[0]
+
+    result = MethodResult(
+        method="hourly",
+        pollutant=stretch.pollutant,
+        derived=stretch.derived,
+        factors=factors,
+        reason=reasons.asked_for(stretch.pollutant, "hourly"),
+        monthly=dict(by_month(usable["time"], site.timezone, refit)),
+        estimates=_jackknifed(usable, flows, names, minute_numbers(usable["time"]) // group_min),
+    )
+    fitted = pl.lit(None, pl.Float64) if fitted_g_per_km is None else fitted_g_per_km
+    fits = usable.select("time").with_columns(fitted_g_per_km=fitted)
+    return result, balance.join(fits, on="time", how="left", maintain_order="left")
 
 
 def steady_rises(balance: pl.DataFrame, traffic: pl.DataFrame, classes: dict[str, list[str]], site: Site) -> Rises:

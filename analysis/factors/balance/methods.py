@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
 from ...gases import NITROGEN_OXIDES, PARTICLES
@@ -12,19 +11,19 @@ from ...site import Site
 from ...threads import in_threads
 from ...vehicles import vehicle_classes
 from .. import reasons
-from ..class_factors import OK, ClassFactor, no_factors, usable_count
+from ..class_factors import ClassFactor, no_factors, usable_count
 from ..inputs.background import BACKGROUND
 from ..inputs.congestion import Congestion, find_congestion
 from ..inputs.stretches import Stretch
 from ..method_results import MethodResult
-from ..monthly import balance_by_month, by_month
+from ..monthly import balance_by_month
 from ..parcel.logs_on_grid import TOO_FEW_PARCELS, air_logs, log_span_min
 from ..parcel.traced_rises import TracedCampaign, TracedPollutant, follow_the_air
 from ..statistics.estimates import jackknife_group_min
 from .choice import Choice, choose
 from .congested import congested_factors, split_by_congestion
 from .fit import BalanceFit
-from .hourly import balance_table, class_flows_veh_h, hourly_factors, steady_rises
+from .hourly import balance_table, hourly_result, steady_rises
 from .ladder import Ladder
 from .resolution import Limit, Resolution, coarsest, count_resolution
 from .rises import Rises
@@ -123,25 +122,8 @@ class _Campaign:
         return congested_factors(rows.congested, self.congestion, factors, offset_mg_m3)
 
     def hourly(self, data: PollutantData) -> tuple[MethodResult, pl.DataFrame]:
-        usable, names, stretch = data.balance.filter(status=OK), list(self.classes), data.stretch
-        flows = class_flows_veh_h(usable["time"], self.traffic, self.classes)
-        factors, fitted_g_per_km = hourly_factors(usable, flows, names)
-
-        def refit(in_month: np.ndarray) -> list[ClassFactor]:
-            return hourly_factors(usable.filter(in_month), flows[in_month], names)[0]
-
-        result = MethodResult(
-            method="hourly",
-            pollutant=stretch.pollutant,
-            derived=stretch.derived,
-            factors=factors,
-            reason=reasons.asked_for(stretch.pollutant, "hourly"),
-            monthly=dict(by_month(usable["time"], self.site.timezone, refit)),
-            congested=self._congested(data.steady_rows, factors),
-        )
-        fitted = pl.lit(None, pl.Float64) if fitted_g_per_km is None else fitted_g_per_km
-        fits = usable.select("time").with_columns(fitted_g_per_km=fitted)
-        return result, data.balance.join(fits, on="time", how="left", maintain_order="left")
+        result, balance = hourly_result(data.balance, self.traffic, self.classes, self.site, data.stretch)
+        return replace(result, congested=self._congested(data.steady_rows, result.factors)), balance
 
     def parcel(self, data: PollutantData) -> tuple[MethodResult, BalanceFit | None]:
         """As fine as the inputs allow, with a constant offset, and untested."""
@@ -160,7 +142,7 @@ class _Campaign:
             dict(balance_by_month(fit, self.site.timezone)),
             self._congested(rows, fit.factors, offset_mg_m3),
         )
-        return replace(result, factors=fit.factors, monthly=monthly, congested=congested), fit
+        return replace(result, factors=fit.factors, monthly=monthly, congested=congested, estimates=fit.estimates), fit
 
     def balance_of(self, data: PollutantData, peers: Sequence[Ladder]) -> PollutantBalance:
         (hourly, balance), (parcel, parcel_fit) = self.hourly(data), self.parcel(data)
@@ -180,6 +162,7 @@ class _Campaign:
                 cautions=reasons.undecided(pollutant, choice) + reasons.hidden_zero(pollutant, choice),
                 monthly=parcel.monthly if fit is parcel_fit else dict(balance_by_month(fit, self.site.timezone)),
                 congested=self._congested(rows, factors, 0.0 if fit.zero is Zero.NONE else fit.offset_mg_m3.value),
+                estimates=fit.estimates,
                 offset_mg_m3=offset_mg_m3,
             )
         return PollutantBalance(data, balance, parcel_fit, choice, [hourly, parcel, auto])

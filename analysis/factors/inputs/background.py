@@ -7,14 +7,21 @@ from ...gases import EXTINCTION_M2_G, symbol
 from ...measurements.nitrogen import NO2_PER_NO_MASS
 from ...notes import Note, note
 from ...site import Site
+from ...species import MG_M3_PER_PARTICLE_CM3, PER_CM3
 
 BACKGROUND = "[background]"
 
 
 def _mass_mg_m3(pollutant: str, value: float, unit: str, intervals: pl.DataFrame) -> float:
     """A level in ppm is converted as the stations' own readings were."""
+    logged_units = set(intervals.filter(channel=pollutant)["unit"])
+    if logged_units and (unit == PER_CM3) != (PER_CM3 in logged_units):
+        cause = f"it is in {unit}, and the logs in {min(logged_units)}"
+        raise InputError(f"background.{pollutant}", cause, "Give both by number, or neither")
     if unit == "1/m":
         return value * 1000 / EXTINCTION_M2_G
+    if unit == PER_CM3:
+        return value * MG_M3_PER_PARTICLE_CM3
     if unit != "ppm":
         return value
     logged = intervals.filter(channel=pollutant, unit="ppm")

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...gases import POLLUTANTS, symbol
+from ...gases import IS_POLLUTANT, pollutants_among, symbol
 from ...notes import Note, note
 from ...site import Site
+from ...species import PER_CM3
 from .background import BACKGROUND
 
 MIN_SEPARATION_M = 10.0
@@ -19,6 +20,7 @@ class Stretch:
     pollutant: str
     positions_m: dict[str, float]
     derived: bool
+    by_number: bool = False
 
     @property
     def outermost(self) -> tuple[str, str]:
@@ -50,7 +52,7 @@ def measured_stretches(intervals: pl.DataFrame, site: Site) -> dict[str, Stretch
     """The stretch of each pollutant that two placed stations measure, or one does beside a stated background."""
     usable = intervals.filter(pl.col("mass_mg_m3").is_not_null(), "complete")
     inlet_m, stretches = _inlet_m(intervals, site), {}
-    for pollutant in POLLUTANTS:
+    for pollutant in pollutants_among(usable["channel"].unique()):
         rows = usable.filter(channel=pollutant)
         placed = rows.filter(pl.col("station").is_in(list(site.stations_m)))
         # Derived and measured NO2 differ by more than the tunnel adds, so they are never set against each other.
@@ -63,6 +65,7 @@ def measured_stretches(intervals: pl.DataFrame, site: Site) -> dict[str, Stretch
                 pollutant,
                 _in_order({name: site.stations_m[name] for name in kind["station"].unique()} | portal),
                 bool(kind["derived"].any()),
+                PER_CM3 in kind["unit"],
             )
             for portal in outside
             for kind in kinds
@@ -78,7 +81,7 @@ def can_balance(intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site) -> b
 
 def lacking(intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site) -> list[Note]:
     """Everything that stands between this campaign and a mass balance."""
-    pollutants = intervals.filter(pl.col("channel").is_in(POLLUTANTS))
+    pollutants = intervals.filter(IS_POLLUTANT)
     stations = set(pollutants["station"])
     places_m = {site.stations_m[name] for name in stations & set(site.stations_m)}
     needs = {
@@ -89,7 +92,7 @@ def lacking(intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site) -> list[
         "No emission factor follows without the positions of two stations. Add them under [stations].": (
             len(stations) > 1 and len(places_m) + (BACKGROUND in stations) < 2
         ),
-        "No emission factor follows without the air speed. Add an air_speed channel.": (
+        "No emission factor follows without the air speed. Add an air_speed or air_flow channel.": (
             intervals.filter(channel="air_speed").is_empty()
         ),
         "No emission factor follows without the tunnel's cross-section. Add area_m2 to [tunnel].": (
@@ -100,7 +103,7 @@ def lacking(intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site) -> list[
 
 
 def unconverted(intervals: pl.DataFrame) -> list[Note]:
-    if not intervals.filter(pl.col("channel").is_in(POLLUTANTS))["mass_mg_m3"].has_nulls():
+    if not intervals.filter(IS_POLLUTANT)["mass_mg_m3"].has_nulls():
         return []
     text = (
         "No emission factor follows for gases in ppm without the air's state. Add temperature_c, and "
@@ -111,11 +114,11 @@ def unconverted(intervals: pl.DataFrame) -> list[Note]:
 
 def left_out(intervals: pl.DataFrame, site: Site, with_factors: set[str], has_balance: bool) -> list[Note]:
     """The stations and pollutants that take no part in a balance that others do."""
-    pollutants, notes = intervals.filter(pl.col("channel").is_in(POLLUTANTS)), []
+    pollutants, notes = intervals.filter(IS_POLLUTANT), []
     if has_balance and (unplaced := sorted(set(pollutants["station"]) - {BACKGROUND, *site.stations_m})):
         text = "These stations have no position under [stations], and take no part in the mass balance: {stations}."
         notes.append(note("warning", "factors", text, stations=", ".join(unplaced)))
-    if alone := [symbol(p) for p in POLLUTANTS if p in set(pollutants["channel"]) - with_factors]:
+    if alone := [symbol(p) for p in pollutants_among(set(pollutants["channel"]) - with_factors)]:
         text = (
             "No emission factor follows for {pollutants}: each needs complete intervals, measured alike, at two "
             "placed stations, or at one that stands downstream of a stated [background]."

@@ -12,7 +12,7 @@ import pandas as pd
 import polars as pl
 
 from ...campaign_settings import Tracer
-from ...gases import NITROGEN_OXIDES, POLLUTANTS, symbol
+from ...gases import NITROGEN_OXIDES, pollutants_among, symbol
 from ...notes import note
 from ...site import Site
 from ...vehicles import FLEET
@@ -168,7 +168,7 @@ def tracer_results(intervals: pl.DataFrame, tracer: Tracer, pair: StationPair, s
         "time", tracer_mg_m3="rise_mg_m3", tracer_level_mg_m3="level_mg_m3"
     )
     assumed, results = assumed_with(tracer, intervals), []
-    for pollutant in POLLUTANTS:
+    for pollutant in pollutants_among(intervals["channel"].unique()):
         rises = rises_between(intervals, pollutant, pair, site)
         if rises.height and pollutant not in assumed:
             beside = oriented(rises.join(of_tracer, on="time", maintain_order="left"), intervals, pair)

@@ -4,7 +4,7 @@ import polars as pl
 
 from ...campaign_settings import Limits
 from ...codes.lookup import Tables
-from ...gases import EXTINCTION_M2_G, PARTICLES, POLLUTANTS, symbol
+from ...gases import EXTINCTION_M2_G, IS_POLLUTANT, PARTICLES, symbol
 from ...notes import Noted, note
 
 LIMITS_CODE = "jtg-2014"
@@ -28,18 +28,23 @@ def limits_table(users_limits: Limits) -> pl.DataFrame:
 
 def concentration_table(hours: pl.DataFrame, users_limits: Limits) -> Noted:
     """An hour exceeds a limit only if it would still do so with its floor readings at zero."""
-    rows = hours.filter(pl.col("channel").is_in(POLLUTANTS)).rename({"channel": "pollutant"})
+    rows = hours.filter(IS_POLLUTANT).rename({"channel": "pollutant"})
     rows = rows.join(limits_table(users_limits), on=["pollutant", "unit"], how="left", maintain_order="left")
-    whole = pl.col("value").filter("complete")
+    whole, length_h = pl.col("value").filter("complete"), pl.col("length_s") / 3600
+
+    def hours_of(test: pl.Expr) -> pl.Expr:
+        """A sample counts by its length, and is rounded up."""
+        return length_h.filter(test).sum().round(6).ceil()
+
     above = pl.col("value") - pl.col("floor_part") > pl.col("limit") * (1 + 1e-9)
     frame = rows.group_by("station", "pollutant", maintain_order=True).agg(
         pl.col("unit", "derived", "limit", "limit_source").first(),
-        hours=whole.len(),
-        mean=whole.mean(),
+        hours=hours_of(pl.col("complete")),
+        mean=((whole * length_h.filter("complete")).sum() / length_h.filter("complete").sum()).fill_nan(None),
         peak=whole.max(),
-        hours_above_limit=pl.when(pl.first("limit").is_not_null()).then((above & pl.col("complete")).sum()),
-        hours_at_floor=((pl.col("floor_share") > 0) & pl.col("complete")).sum(),
-        hours_incomplete=(~pl.col("complete")).sum(),
+        hours_above_limit=pl.when(pl.first("limit").is_not_null()).then(hours_of(above & pl.col("complete"))),
+        hours_at_floor=hours_of((pl.col("floor_share") > 0) & pl.col("complete")),
+        hours_incomplete=hours_of(~pl.col("complete")),
     )
     notes = []
     for pollutant in frame.filter(pl.col("pollutant").is_in(["co", "no2"]), pl.col("limit").is_null())["pollutant"]:

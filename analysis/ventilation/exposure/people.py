@@ -58,7 +58,7 @@ def _workers(co: pl.DataFrame, step_min: int, settings: Exposure) -> Iterator[Do
 
 def exposure_table(intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site, settings: Exposure) -> Noted:
     """The equation is driven by CO's partial pressure, so ppm are turned into mg/m3 at the paper's own density."""
-    co = intervals.filter("complete", channel="co", unit="ppm").select(
+    co = intervals.filter("complete", pl.col("sample").ne_missing(True), channel="co", unit="ppm").select(
         "station", "time", mg_m3=pl.col("value") * CO_DENSITY_KG_M3
     )
     if co.is_empty():

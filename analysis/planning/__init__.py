@@ -1,0 +1,1 @@
+"""What precision a campaign would reach, before it is made. All of it is simulated."""
