@@ -125,6 +125,15 @@ def _fans(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
     yield "Cannot be built with jet fans", ["code", "basis", "year", "why"], body
 
 
+def _exchanges(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    body = [
+        (*_whose(r), r["shafts"], r["fans_installed"], r["power_kw"] and round(r["power_kw"]), r["proposed"])
+        for r in _rows(tables, "exchange_designs")
+        if r["buildable"]
+    ]
+    yield "With exchanges", ["code", "basis", "year", "shafts", "jet fans", "kW", "proposed"], body
+
+
 def _shafts(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
     flows = ("supply_m3_s", "supply_as_printed_m3_s", "demand_m3_s")
     body = [
@@ -149,5 +158,5 @@ def _plan(tables: dict[str, pl.DataFrame]) -> Iterator[Table]:
 
 
 def summary_tables(tables: dict[str, pl.DataFrame]) -> list[Table]:
-    every = (table for part in (_measured, _air, _fans, _shafts, _plan) for table in part(tables))
+    every = (table for part in (_measured, _air, _fans, _exchanges, _shafts, _plan) for table in part(tables))
     return [(title, headings, body) for title, headings, body in every if body]

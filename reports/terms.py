@@ -88,6 +88,7 @@ TERMS = {
     "maintenance_traffic": "share of the traffic that may pass during maintenance",
     "fan_groups": "groups of fans that fit",
     "group_width": "width of a group of fans",
+    "backflow": "no backflow",
     "jet_speed": "air speed against the fan's jet",
     "pedestrian_length": "length with pedestrians",
     "capacity_with_reserve": "dilution capacity with 50% reserve",

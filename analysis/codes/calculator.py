@@ -40,7 +40,10 @@ class Airway:
     """What the air that a code asks for depends on, of the plant that moves it."""
 
     blows_towards_exit: bool = True
+    # Open to the sky, with no fans in them.
     has_shafts: bool = False
+    # Shafts with fans, which divide a longitudinal tunnel into sections.
+    has_exchanges: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class DesignTask:
     @property
     def is_one_section(self) -> bool:
         """Whether all the air goes along the tunnel from portal to portal."""
-        return self.case.ventilation == "longitudinal" and not self.airway.has_shafts
+        return self.case.ventilation == "longitudinal" and not (self.airway.has_shafts or self.airway.has_exchanges)
 
     def at_most(self, criterion: str, limit: Factor) -> Factor:
         stricter = self.stricter_limits.get(criterion)

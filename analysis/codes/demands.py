@@ -1,5 +1,6 @@
 """What a code's calculator gives back. Each record is a row of the table named after it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,6 +17,16 @@ FLOORS = ("air_change", "min_speed", "fire")
 class Term(NamedTuple):
     label: str
     factors: list[Factor]
+    # From where to where its traffic drives, for a term of a whole section of the profile.
+    along_m: tuple[float, float] | None = None
+
+
+class MovableJam(NamedTuple):
+    """What is needed to put a jam anywhere: the terms of the whole tunnel jammed, and of the whole tunnel moving."""
+
+    length_m: float
+    jammed: list[Term]
+    moving: list[Term]
 
 
 def total(terms: list[Term]) -> float:
@@ -35,6 +46,8 @@ class Demand:
     speed_kmh: float
     criterion: str
     terms: list[Term]
+    # For a jam that may be shorter than the tunnel. Its `terms` have it at the worst place for a single section.
+    movable_jam: Callable[[], MovableJam] | None = None
 
     @property
     def air_m3_s(self) -> float:
@@ -43,6 +56,10 @@ class Demand:
     @property
     def factors(self) -> list[Factor]:
         return [factor for term in self.terms for factor in term.factors]
+
+    @property
+    def limits(self) -> list[Factor]:
+        return [factor for factor in self.factors if "limit" in factor.symbol and factor.power == -1]
 
 
 @dataclass(frozen=True)

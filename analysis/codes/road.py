@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from ..tunnel import Section, Tunnel
@@ -69,16 +70,18 @@ class Road:
         stretch: list[Section] | None = None,
     ) -> list[Term]:
         """A term for each part, vehicle type, direction and section: number x kilometres x emission x `to_air`."""
-        terms = []
+        terms, sections = [], self.profile if stretch is None else stretch
+        edges_m = [0.0, *accumulate(section.length_m for section in sections)]
         for emission in parts:
             for vehicle_type, number in vehicles.items():
                 for direction in self.directions:
-                    for section in self.profile if stretch is None else stretch:
+                    for section, along_m in zip(sections, pairwise(edges_m), strict=True):
                         gradient_pct = direction.sign * section.gradient_pct
                         length = given("length_km", section.length_m / 1000)
                         each = emission(vehicle_type, speed_kmh, gradient_pct)
                         label = f"{vehicle_type}, {gradient_pct:+g}%, {speed_kmh:g} km/h"
-                        terms.append(Term(label, [*number, *direction.share, length, *each, *to_air]))
+                        factors = [*number, *direction.share, length, *each, *to_air]
+                        terms.append(Term(label, factors, along_m if stretch is None else None))
         return [term for term in terms if not any(factor.power and not factor.value for factor in term.factors)]
 
 

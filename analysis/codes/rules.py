@@ -3,7 +3,6 @@
 from ..notes import Note, note
 from .calculator import Code, DesignTask
 from .demands import CodeCheck, Demand
-from .evidence import Factor
 
 # A design that fails one of these cannot be built as one longitudinal section. The other rules advise.
 BINDING = ("max_air_speed", "length_without_shafts")
@@ -19,22 +18,18 @@ RULE_NAMES = {
 UNITS = {"co": "mg/m3", "visibility": "1/m"}
 
 
-def _limits_in(demand: Demand) -> list[Factor]:
-    return [factor for factor in demand.factors if "limit" in factor.symbol and factor.power == -1]
-
-
 def maintenance_and_closure(code: Code, task: DesignTask, demands: list[Demand]) -> list[CodeCheck]:
     """No design limit may lie past that of closure. And how much traffic could pass the works in the design's air?"""
     checks = []
     for criterion, closure in code.closure_limits(task).items():
-        limits = [limit.value for demand in demands if demand.criterion == criterion for limit in _limits_in(demand)]
+        limits = [limit.value for demand in demands if demand.criterion == criterion for limit in demand.limits]
         if limits:
             checks.append(CodeCheck.against(f"closure_{criterion}", max(limits), closure, UNITS[criterion]))
 
     works, needed_m3_s = code.maintenance_limits(task), {}
     for demand in demands:
         if demand.regime == "normal" and demand.criterion in works and demand.terms:
-            usual, limit = _limits_in(demand)[0], works[demand.criterion]
+            usual, limit = demand.limits[0], works[demand.criterion]
             needed_m3_s[demand.air_m3_s * max(1.0, usual.value / limit.value)] = limit
     if needed_m3_s:
         limit, design_m3_s = needed_m3_s[max(needed_m3_s)], max(demand.air_m3_s for demand in demands)

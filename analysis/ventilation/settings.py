@@ -1,4 +1,4 @@
-"""The `[longitudinal]`, `[fan]`, `[shafts]` and `[exposure]` tables."""
+"""The `[longitudinal]`, `[fan]`, `[shafts]`, `[[exchanges]]` and `[exposure]` tables."""
 
 import math
 from typing import Literal, Self
@@ -118,6 +118,29 @@ class Longitudinal(Model):
     fire_standing_share: float | None = Field(default=None, ge=0, le=1)
     # Lets jammed and two-way traffic help the fans, which JTJ 026.1-1999, 3.5.1-6, advises against.
     count_traffic_thrust: bool = False
+    # These two are for a tunnel with exchanges: the air drawn in at the entrance, and a speed below the code's limit.
+    entry_air_m3_s: float | None = Field(default=None, gt=0, le=20_000)
+    max_air_speed_m_s: float | None = Field(default=None, ge=1, le=12)
+
+
+class Exchange(Model):
+    """A shaft whose fans exhaust the tunnel's air, and supply fresh air a little further on.
+
+    A flow that is left out is solved for. Speeds are those of the shaft's largest flow.
+    """
+
+    position_m: PositiveFloat
+    exhaust_m3_s: float | None = Field(default=None, ge=0, le=20_000)
+    supply_m3_s: float | None = Field(default=None, ge=0, le=20_000)
+    # Along the tunnel. The defaults are round figures of Wuchiba's in 2028 (Shi and Cheng 2007, tables 9 and 10).
+    exhaust_speed_m_s: float = Field(default=3.5, ge=0, le=30)
+    supply_speed_m_s: float = Field(default=25.0, ge=0, le=40)
+    shaft_speed_m_s: float = Field(default=20.0, ge=1, le=25)  # SP 298.1325800.2017, 5.16: longitudinal ducts
+    friction_factor: float = Field(default=0.022, gt=0, le=0.2)  # JTJ 026.1-1999, table 3.5.1-2
+    # These three defaults are our assumptions. The loss is that of the inlet, bends, dampers and silencers together.
+    shaft_length_m: float = Field(default=300.0, ge=0, le=10_000)
+    local_loss: float = Field(default=3.0, ge=0, le=100)
+    fan_efficiency: float = Field(default=0.75, ge=0.2, le=1)
 
 
 class Shafts(Model):

@@ -19,7 +19,8 @@ from ...analysis.site import Site
 from ...analysis.species import Species, SpeciesName
 from ...analysis.tunnel import Tunnel
 from ...analysis.vehicles import BROAD_CLASSES, MOTORCYCLE, TOTAL, Shares, body_of, fuel_of, vehicle_classes
-from ...analysis.ventilation.settings import Exposure, Fan, Longitudinal, Shafts
+from ...analysis.ventilation.exchanges.scope import MAX_EXCHANGES, require_usable
+from ...analysis.ventilation.settings import Exchange, Exposure, Fan, Longitudinal, Shafts
 from ..units import conversion, known_unit
 from .file_settings import Log, Traffic, Zone, check_unit
 from .toml_files import read_toml, validated
@@ -49,6 +50,7 @@ class Campaign(Model):
     longitudinal: Longitudinal = Longitudinal()
     fan: Fan | None = None
     shafts: Shafts | None = None
+    exchanges: list[Exchange] = Field(default=[], max_length=MAX_EXCHANGES)
     exposure: Exposure = Exposure()
     plan: Plan | None = None
 
@@ -138,6 +140,11 @@ class Campaign(Model):
         if twice := next((t for t in types if types.count(t) > 1), None):
             remedy = "A type can take only one class's factor: keep it in the class that has most of it"
             raise SettingError(f"{twice} is in two classes", remedy, "shares_pct")
+        return self
+
+    @model_validator(mode="after")
+    def _exchanges_can_serve(self) -> Self:
+        require_usable(self.exchanges, self.tunnel, self.design, self.longitudinal, self.shafts)
         return self
 
     @property

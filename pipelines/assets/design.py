@@ -33,9 +33,18 @@ def required_air(job: Job, parameters: pl.DataFrame) -> StepOutput:
     return Designer(job.file, job.campaign, measured=stored_parameters(parameters)).air()
 
 
-@tables("design", *PLANT_TABLES[1:], checks={"shaft_rules.layout_passes": lambda rows: rows.filter(~pl.col("passed"))})
-def fans(job: Job, required_air: pl.DataFrame, code_checks: pl.DataFrame) -> StepOutput:
-    return Designer(job.file, job.campaign).plant(required_air, code_checks) if job.campaign.design else ({}, [])
+@tables(
+    "design",
+    *PLANT_TABLES[1:],
+    checks={
+        "shaft_rules.layout_passes": lambda rows: rows.filter(~pl.col("passed")),
+        "exchange_designs.can_be_built": lambda rows: rows.filter(~pl.col("buildable")),
+    },
+)
+def fans(job: Job, parameters: pl.DataFrame, required_air: pl.DataFrame, code_checks: pl.DataFrame) -> StepOutput:
+    if job.campaign.design is None:
+        return {}, []
+    return Designer(job.file, job.campaign, measured=stored_parameters(parameters)).plant(required_air, code_checks)
 
 
 @tables("design")

@@ -65,7 +65,7 @@ class Designer:
 
     @property
     def plant_settings(self) -> Plant:
-        return Plant(self.campaign.longitudinal, self.campaign.fan, self.campaign.shafts)
+        return Plant(self.campaign.longitudinal, self.campaign.fan, self.campaign.shafts, self.campaign.exchanges)
 
     def air(self) -> TablesAndNotes:
         inputs = self.campaign.tunnel, self.design, self.parameters, self.tables, self.plant_settings.airway
@@ -78,4 +78,6 @@ class Designer:
 
     def plant(self, air: pl.DataFrame, checks: pl.DataFrame) -> TablesAndNotes:
         with blaming(self.file):
-            return evaluate_plant(self.campaign.tunnel, self.design, self.plant_settings, self.tables, air, checks)
+            return evaluate_plant(
+                self.campaign.tunnel, self.design, self.plant_settings, self.tables, air, checks, self.parameters
+            )

@@ -10,6 +10,7 @@ from .budget import uncertainty
 from .comparison import against_codes
 from .concentrations import concentrations
 from .data import data_quality
+from .exchanges import air_exchanges
 from .exposure import co_exposure
 from .fans import jet_fans
 from .findings import findings
@@ -26,7 +27,7 @@ from .years import over_the_years
 Builder = Callable[[Subject, Language], Section | None]
 _MEASURED = (data_quality, concentrations, traffic_and_air, emission_factors, uncertainty)
 _DESIGN = (against_codes, over_the_years, required_air)
-_PLANT = (jet_fans, shaft_ventilation, co_exposure)
+_PLANT = (jet_fans, air_exchanges, shaft_ventilation, co_exposure)
 REPORTS: dict[str, tuple[Builder, ...]] = {
     "run": (findings, tunnel_sketch, *_MEASURED, *_DESIGN, *_PLANT, calculation_sheet, methods),
     "air": (findings, tunnel_sketch, *_DESIGN, calculation_sheet, methods),

@@ -5,7 +5,7 @@ import polars as pl
 from ...analysis.codes.registry import code_named
 from ..blocks import Block, Figure, Section, Table, Text, needs, notes_on
 from ..language import Language
-from ..obstacles import fans_for_spare_air, is_buildable, obstacles
+from ..obstacles import fans_for_spare_air, has_given_exchanges, is_buildable, obstacles
 from ..style import BASES, INK, canvas, label, looks
 from ..subject import Subject
 from .air import regime_name
@@ -118,6 +118,8 @@ def _table(t: Language, rows: pl.DataFrame, caption: str, folded: bool) -> Table
 
 
 def jet_fans(subject: Subject, t: Language) -> Section | None:
+    if has_given_exchanges(subject.tables):
+        return None
     if subject.has("shaft_rules") or (subject.has("required_air") and not subject.has("fans")):
         return None
     if not subject.has("fans"):

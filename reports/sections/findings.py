@@ -12,6 +12,7 @@ from ..language import Language
 from ..obstacles import is_buildable
 from ..subject import Subject
 from .air import criterion_name
+from .exchanges import exchange_sentence
 from .fans import plant_sentence
 from .fit import interval
 
@@ -131,7 +132,12 @@ def _air(subject: Subject, t: Language) -> Iterator[str]:
         counted = [r for r in fans if is_buildable(r) and r["fans_installed"] is not None]
         if counts := [f"{t.number(r['fans_installed'])} ({t.term(r['basis'])})" for r in counted]:
             sentence += t.space + t("Jet fans with reserve: {counts}.", counts=t.listed(counts, strong=True))
-        yield t.space.join([sentence, *filter(None, (plant_sentence(subject, t, r) for r in fans))])
+        of_shafts = [
+            exchange_sentence(subject, t, r)
+            for r in subject.rows("exchange_designs", code=key["code"], year=key["year"], buildable=True)
+            if r["basis"] != "substituted"
+        ]
+        yield t.space.join([sentence, *filter(None, (plant_sentence(subject, t, r) for r in fans)), *of_shafts])
 
 
 def _plant(subject: Subject, t: Language) -> Iterator[str]:

@@ -107,7 +107,8 @@ class ChineseCode(Code):
             jam_kmh, rest_kmh = constant("jam_speed_kmh").value, constant("jam_rest_speed_kmh").value
             for criterion, parts in emissions.items():
                 limits = self.jam_limit(task, criterion), self.moving_limit(task, criterion, rest_kmh)
-                yield Demand(basis, "jam", jam_kmh, criterion, dilution.jam(criterion, parts, *limits))
+                movable = partial(dilution.movable_jam, criterion, parts, *limits)
+                yield Demand(basis, "jam", jam_kmh, criterion, dilution.jam(criterion, parts, *limits), movable)
             for criterion, terms in floors.items():
                 yield Demand(basis, "jam", jam_kmh, criterion, terms)
 

@@ -7,7 +7,7 @@ from itertools import accumulate
 from ...gases import MOLAR_MASS_G_MOL, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K
 from ...tunnel import Tunnel, clip_profile
 from ..calculator import DesignTask
-from ..demands import PER_SECOND, Term
+from ..demands import PER_SECOND, MovableJam, Term
 from ..evidence import Factor, given
 from ..road import Emission, Road, floor_terms, hourly_flows, possible_roads, with_factors, worst_terms
 from .edition import CO_DENSITY, EXTINCTION, Edition
@@ -70,13 +70,26 @@ class Dilution:
         vehicles, to_air = hourly_flows(self.flow_veh_h), self._to_air(criterion, limit)
         return worst_terms(road.terms(parts, vehicles, speed_kmh, to_air) for road in self.roads)
 
+    def _in_jam(self, criterion: str, parts: list[Emission]) -> list[Emission]:
+        constant = self.edition.constant
+        idling = [constant("jam_co_factor")] if criterion == "co" else []
+        recorded = self.jam_length.recorded, constant("jam_speed_kmh").recorded
+        return [with_factors(part, *idling, *recorded) for part in parts]
+
+    def movable_jam(self, criterion: str, parts: list[Emission], jam_limit: Factor, rest_limit: Factor) -> MovableJam:
+        length_m, constant = self.tunnel.need("length_m"), self.edition.constant
+        jammed = self.moving(criterion, self._in_jam(criterion, parts), constant("jam_speed_kmh").value, jam_limit)
+        if self.jam_length.value >= length_m:
+            return MovableJam(length_m, jammed, [])
+        moving = self.moving(criterion, parts, constant("jam_rest_speed_kmh").value, rest_limit)
+        return MovableJam(self.jam_length.value, jammed, moving)
+
     def jam(self, criterion: str, parts: list[Emission], jam_limit: Factor, rest_limit: Factor) -> list[Term]:
         """The jammed stretch at its own limit (3.3.2-2) plus the moving rest, with the jam at its worst place."""
         profile, length_m, constant = self.tunnel.profile(), self.tunnel.need("length_m"), self.edition.constant
         jam_speed, rest_speed = constant("jam_speed_kmh"), constant("jam_rest_speed_kmh")
         jam_m, vehicles = min(self.jam_length.value, length_m), hourly_flows(self.flow_veh_h)
-        idling = [constant("jam_co_factor")] if criterion == "co" else []
-        in_jam = [with_factors(part, *idling, self.jam_length.recorded, jam_speed.recorded) for part in parts]
+        in_jam = self._in_jam(criterion, parts)
         in_rest = [with_factors(part, rest_speed.recorded) for part in parts]
 
         def starting_at(start_m: float, road: Road) -> list[Term]:

@@ -13,7 +13,7 @@ from ..chinese.dilution import Dilution
 from ..chinese.edition import SHAPES, TO_GRAMS, Edition
 from ..chinese.edition import Settings as ChineseSettings
 from ..chinese.jtg_2014 import Jtg2014
-from ..demands import POLLUTANT_OF, BaseEmission, CodeCheck, CodeFactor, CodeResult, Demand, Term
+from ..demands import POLLUTANT_OF, BaseEmission, CodeCheck, CodeFactor, CodeResult, Demand
 from ..evidence import Factor, weakest
 from ..lookup import Table, Tables, built_in
 from ..measurement import NO_EXHAUST, measurements
@@ -99,7 +99,7 @@ def _with_borrowed_limits(demand: Demand) -> Demand:
         is_limit = "limit" in factor.symbol and factor.evidence != "user"
         return factor._replace(evidence=weakest([factor.evidence, "carried"])) if is_limit else factor
 
-    return replace(demand, terms=[Term(term.label, [marked(f) for f in term.factors]) for term in demand.terms])
+    return replace(demand, terms=[term._replace(factors=[marked(f) for f in term.factors]) for term in demand.terms])
 
 
 def _base_points(tables: Tables, speeds_kmh: list[float]) -> Iterator[BaseEmission]:

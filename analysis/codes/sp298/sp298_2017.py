@@ -30,7 +30,7 @@ class Sp298(TabularCode):
                 "The undefined factor f_пер of SP 298 table И.3, which about doubles CO, is off. See `extra_co_factor`."
             )
             notes.append(note("info", "design", text))
-        if task.is_one_section and not task.case.has_fire:
+        if (task.is_one_section or task.airway.has_exchanges) and not task.case.has_fire:
             text = (
                 "SP 298 clause 6.12 also sizes the air for a fire, and none is given. By its table 5.2 this traffic "
                 "calls for at least {size} MW: set `fire` or `fire_mw`."
@@ -44,7 +44,7 @@ class Sp298(TabularCode):
         if task.case.ventilation != "longitudinal":
             limit = Factor("length_m", ducted_m, "SP 298.1325800.2017 5.6", "printed")
             checks.append(CodeCheck.against("transverse_length", length_m, limit, "m"))
-        if not task.airway.has_shafts:
+        if not (task.airway.has_shafts or task.airway.has_exchanges):
             limit = Factor("length_m", ducted_m, "SP 298.1325800.2017 5.7", "printed")
             checks.append(CodeCheck.against("length_without_shafts", length_m, limit, "m"))
         if fire_mw := task.case.heat_release_mw:

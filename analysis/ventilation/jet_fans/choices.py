@@ -7,6 +7,13 @@ from ..settings import Fan
 from .duct import Duct
 
 
+def lane_notes(task: DesignTask) -> list[Note]:
+    if task.tunnel.lanes is None and task.case.has_fire:
+        text = "The fans for a fire need the tunnel's lanes, for the traffic that stands in it."
+        return [note("warning", "fans", text)]
+    return []
+
+
 def weather_notes(code: Code, duct: Duct) -> list[Note]:
     if duct.by_sp298 and duct.settings.weather is None:
         text = (

@@ -33,6 +33,7 @@ class Losses:
     wind_pa: float | None = None
     buoyancy_pa: float | None = None
     barometric_pa: float | None = None
+    exchanges_pa: float | None = None
 
     @property
     def total_pa(self) -> float:

@@ -1,6 +1,7 @@
 """The jet fans that move each regime's air."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -16,9 +17,8 @@ from ...codes.sp298.tabular_code import TabularCode
 from ...notes import Note, note
 from ...records import Rows
 from ..settings import Fan, Longitudinal
-from .choices import choice_notes, weather_notes
 from .duct import Duct, Losses
-from .piston import platoons
+from .piston import Platoon, platoons
 from .placing import groups_that_fit, placing_checks
 
 
@@ -54,7 +54,7 @@ class Balance:
 
     air_speed_m_s: float
     forward_share: float
-    free_air_speed_m_s: float
+    free_air_speed_m_s: float | None
     total_pa: float
     thrust_n: float
     losses: Losses
@@ -81,15 +81,19 @@ class Sizing:
             task = national_task(task)
         return cls(code, task, Duct(task.tunnel, settings, by_sp298), fan)
 
-    def balance(self, regime: str, speed_kmh: float, air_m3_s: float) -> Balance:
-        """Against whichever share of two-way traffic resists most."""
-        duct, area_m2 = self.duct, self.task.tunnel.need("area_m2")
+    def traffic(self, regime: str, speed_kmh: float) -> list[tuple[Road, list[Platoon]]]:
+        """The vehicles in the tunnel, for each way in which they may be shared between the directions."""
+        duct = self.duct
         task = replace(self.task, case=self.task.case.during_maintenance()) if regime == MAINTENANCE else self.task
-        air_speed_m_s = air_m3_s / area_m2
-        candidates = [
+        return [
             (road, platoons(task, road, duct.by_sp298, regime, speed_kmh, duct.settings))
             for road in possible_roads(task)
         ]
+
+    def balance(self, regime: str, speed_kmh: float, air_m3_s: float) -> Balance:
+        """Against whichever share of two-way traffic resists most."""
+        duct, area_m2 = self.duct, self.task.tunnel.need("area_m2")
+        air_speed_m_s, candidates = air_m3_s / area_m2, self.traffic(regime, speed_kmh)
         road, traffic = max(candidates, key=lambda each: duct.design_losses(air_speed_m_s, each[1], regime).total_pa)
         losses = duct.design_losses(air_speed_m_s, traffic, regime)
         thrust_n = max(0.0, losses.total_pa) * area_m2
@@ -113,7 +117,7 @@ class Sizing:
         fits = balance.count.fans_installed <= groups_that_fit(self.task.tunnel, self.fan) * self.fan.per_group
         return air_m3_s, balance.count.fans_running if fits else None
 
-    def checks(self, balances: list[Balance]) -> list[CodeCheck]:
+    def checks(self, balances: list[Balance], sections_m: Sequence[float | None] = (None,)) -> list[CodeCheck]:
         """Air at the jet's own speed gets no thrust from it."""
         if self.fan is None or not balances:
             return []
@@ -125,7 +129,8 @@ class Sizing:
         if fastest_m_s >= jet.value:
             return [CodeCheck.against("jet_speed", fastest_m_s, jet, "m/s", passed=False)]
         installed = max(balance.count.fans_installed for balance in balances if balance.count)
-        return placing_checks(self.task.tunnel, self.fan, installed, self.code.name == "sp298-2017")
+        room = sum(groups_that_fit(self.task.tunnel, self.fan, length_m) for length_m in sections_m)
+        return placing_checks(self.task.tunnel, self.fan, installed, room, self.code.name == "sp298-2017")
 
 
 def _add_basis(
@@ -163,13 +168,11 @@ def _add_basis(
 def add_fans(fans: Rows, fan_checks: Rows, sizing: Sizing, air: pl.DataFrame, code_checks: pl.DataFrame) -> list[Note]:
     """The rows of one code and year."""
     of_task, notes = {"code": sizing.code.name, "year": sizing.task.case.year}, []
-    if sizing.task.tunnel.lanes is None and air.filter(regime="fire").height:
-        text = "The fans for a fire need the tunnel's lanes, for the traffic that stands in it."
-        notes.append(note("warning", "fans", text))
+    if sizing.task.tunnel.lanes is None:
         air = air.filter(pl.col("regime") != "fire")
     for (basis,), of_basis in air.filter(**of_task).partition_by("basis", as_dict=True).items():
         notes += _add_basis(fans, fan_checks, sizing, of_basis, code_checks.filter(basis=basis, **of_task))
-    return notes + weather_notes(sizing.code, sizing.duct) + choice_notes(sizing.task, sizing.duct, sizing.fan)
+    return notes
 
 
 def with_design_value(fans: pl.DataFrame) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""A one-way tunnel whose air is exchanged through shafts with fans."""
