@@ -41,4 +41,4 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}? Correct it"
     names = [repr(name) for name in by_folded.values()]
-    return "Use one of " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return f"Use one of {', '.join(names[:30] + ['...'] * (len(names) > 30))}"

@@ -1,7 +1,7 @@
 """The public Python interface. Each command is a call of one of these functions; see docs/python.md."""
 
 from ..analysis.errors import InputError
-from .api.campaigns import demo, init, inspect, run, run_all, ui
+from .api.campaigns import check, demo, init, inspect, run, run_all, schema, ui
 from .api.designs import air, co_limit, compare, plan, sweep, tables, ventilation
 from .api.results import Results
 from .api.stored import campaigns, remove, sql
@@ -11,6 +11,7 @@ __all__ = [
     "Results",
     "air",
     "campaigns",
+    "check",
     "co_limit",
     "compare",
     "demo",
@@ -20,6 +21,7 @@ __all__ = [
     "remove",
     "run",
     "run_all",
+    "schema",
     "sql",
     "sweep",
     "tables",

@@ -1,18 +1,24 @@
-"""What a section is made of. All text is plain, and is escaped where it is shown."""
+"""What a section is made of. All text is plain, and is escaped where it is shown.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+A block or a section that is `detail` goes to the appendix.
+"""
 
-import plotly.graph_objects as go
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from .language import Language
 from .subject import Subject
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 
 @dataclass(frozen=True)
 class Text:
     text: str
     level: str = ""
+    detail: bool = False
     kind = "text"
 
 
@@ -22,8 +28,9 @@ class Figure:
 
     name: str
     caption: str
-    figure: go.Figure
+    figure: "go.Figure"
     wide: bool = False
+    detail: bool = False
     kind = "figure"
 
 
@@ -34,6 +41,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     # A long table for look-up starts folded on screen; print shows it.
     folded: bool = False
+    detail: bool = False
     kind = "table"
 
 
@@ -45,10 +53,22 @@ class Section:
     name: str
     title: str
     blocks: list[Block] = field(default_factory=list)
+    detail: bool = False
 
 
-def notes_on(subject: Subject, t: Language, topic: str) -> list[Block]:
-    return [Text(t.note(n["template"], n["values"]), n["level"]) for n in subject.rows("notes", topic=topic)]
+def paragraphs(t: Language, *groups: list[str]) -> list[Block]:
+    """One for each group of sentences that has any."""
+    return [Text(t.space.join(sentences)) for sentences in groups if sentences]
+
+
+def details(blocks: Iterable[Block], unless: bool = False) -> list[Block]:
+    return [block if unless else replace(block, detail=True) for block in blocks]
+
+
+def notes_on(subject: Subject, t: Language, topic: str, with_cautions: bool = False) -> list[Block]:
+    """Cautions stand together at the front of a report, and not in their sections."""
+    rows = [row for row in subject.rows("notes", topic=topic) if with_cautions or row["level"] != "warning"]
+    return [Text(t.note(row["template"], row["values"]), row["level"]) for row in rows]
 
 
 def needs(text: str) -> list[Block]:

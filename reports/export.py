@@ -7,12 +7,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import plotly.graph_objects as go
-
 from ..analysis.errors import InputError
-from .blocks import Figure, Section
+from .blocks import Figure
 from .language import Language
-from .style import ALARM, label
+from .style import stamped
 from .subject import Subject
 
 BROWSER_VARIABLE = "BROWSER_PATH"
@@ -54,22 +52,9 @@ def _edge() -> str | None:
 
 
 def _for_print(block: Figure, stamp: str) -> dict:
-    """The figure with 7.5 pt text. On its own it must still say if it is simulated."""
-    figure = go.Figure(block.figure).update_layout(font_size=10, margin={"l": 44, "r": 12, "b": 52 if stamp else 40})
-    if stamp:
-        font = {"color": ALARM, "size": 8}
-        figure.add_annotation(
-            text=label(stamp),
-            font=font,
-            xref="paper",
-            yref="paper",
-            x=1,
-            y=1,
-            xanchor="right",
-            yanchor="top",
-            showarrow=False,
-        )
-    return figure.to_dict()
+    """The figure with 7.5 pt text."""
+    margin = {"l": 44, "r": 12, "b": 52 if stamp else 40}
+    return stamped(block.figure, stamp).update_layout(font_size=10, margin=margin).to_dict()
 
 
 def _draw(figures: list[Figure], stamp: str, folder: Path, browser: str) -> None:
@@ -106,8 +91,8 @@ def _print(page: Path, target: Path, browser: str) -> None:
     subprocess.run(command, check=True, capture_output=True, timeout=300)
 
 
-def exported_files(subject: Subject, sections: list[Section], html: str, t: Language) -> dict[str, bytes]:
-    browser, figures = find_browser(), [b for section in sections for b in section.blocks if isinstance(b, Figure)]
+def exported_files(subject: Subject, figures: list[Figure], html: str, t: Language) -> dict[str, bytes]:
+    browser = find_browser()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         folder = Path(temporary).resolve()
         (folder / "figures").mkdir()

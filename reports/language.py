@@ -3,29 +3,17 @@
 import json
 import math
 import re
-import tomllib
 from collections.abc import Collection, Mapping
-from importlib.resources import files
 from typing import Any
 
-from ..analysis.errors import InputError
+from ..analysis.gases import MOLAR_MASS_G_MOL
+from .languages import catalogue
 from .terms import TERMS, UNITS
 
-LANGUAGES = ("en", "zh", "ru")
-# The gaps of a note that hold our own words. Any other may hold a user's, and is never translated.
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-_TERM_GAPS = {"basis", "criterion", "status", "method", "channel", "pollutant", "reasons", "which", "differences"}
+# The gaps of a note that hold our own words. Any other may hold a user's, and is never translated.
+_TERM_GAPS = {"basis", "criterion", "status", "method", "channel", "pollutant", "reasons", "which"}
 _TERM_GAPS |= {"vehicles", "wanted", "scale", "zero", "rule"}
-
-
-def catalogue(lang: str) -> dict[str, str]:
-    if lang not in LANGUAGES:
-        raise InputError("--lang", f"there is no language {lang!r}", f"Use one of {', '.join(LANGUAGES)}")
-    return (
-        {}
-        if lang == "en"
-        else tomllib.loads((files(str(__package__)) / "locale" / f"{lang}.toml").read_text(encoding="utf-8"))
-    )
 
 
 class Language:
@@ -61,10 +49,47 @@ class Language:
     def unit(self, unit: str) -> str:
         return self.phrase(UNITS.get(unit, unit))
 
-    def pollutant(self, name: str, derived: bool | None = False, as_emitted: bool = True) -> str:
-        if as_emitted and name in self._by_number:
-            return self("{name} (in particles, not grams)", name=self.term(name))
+    def pollutant(self, name: str, derived: bool | None = False) -> str:
         return self("{name} (derived)", name=self.term(name)) if derived else self.term(name)
+
+    def factor_scale(self, pollutant: str) -> float:
+        """Papers print the main gases in grams, and particles and trace species in milligrams."""
+        return 1.0 if pollutant in MOLAR_MASS_G_MOL or pollutant in self._by_number else 1000.0
+
+    def factor_unit(self, pollutant: str, per: str = "km") -> str:
+        amount = "particles" if pollutant in self._by_number else "g" if self.factor_scale(pollutant) == 1 else "mg"
+        return self.phrase(f"{amount}/{per}")
+
+    def per_km(self, pollutant: str, derived: bool | None = False, per: str = "km") -> str:
+        """A pollutant with the unit in which `factor` gives it.
+
+        >>> Language("en").per_km("pm25"), Language("en").factor("pm25", 0.149)
+        ('PM2.5, mg/km', '149')
+        """
+        return f"{self.pollutant(pollutant, derived)}, {self.factor_unit(pollutant, per)}"
+
+    def factor(self, pollutant: str, grams: float | None) -> str:
+        return self.number(None if grams is None else round(grams * self.factor_scale(pollutant), 12))
+
+    def interval(self, low: float | None, high: float | None, pollutant: str | None = None) -> str:
+        """With a pollutant, it is that of a factor."""
+        if low is None or high is None:
+            return "–"
+        ends = [self.factor(pollutant, end) if pollutant else self.number(end) for end in (low, high)]
+        return self("{low} to {high}", low=ends[0], high=ends[1])
+
+    def in_year(self, axis_title: str, year: int) -> str:
+        """So that a figure names its design year even without its caption."""
+        return f"{axis_title} ({year})"
+
+    def joined(self, items: list[str]) -> str:
+        """
+        >>> Language("en").joined(["a", "b", "c"])
+        'a, b and c'
+        """
+        return (
+            self("{others} and {last}", others=self.listed(items[:-1]), last=items[-1]) if items[1:] else "".join(items)
+        )
 
     def listed(self, items: list[str], strong: bool = False) -> str:
         return (("；" if strong else "、") if self.lang == "zh" else "; " if strong else ", ").join(items)

@@ -6,14 +6,15 @@ from itertools import groupby
 
 import jinja2
 from markupsafe import Markup
-from plotly.offline import get_plotlyjs
 
 from .blocks import Figure, Section, Table
+from .contents import Contents
 from .language import Language
 from .style import FONTS
 from .subject import Subject
 
-_NUMERIC = re.compile(r"[−+–]?[\d\u202f,.]*[%†‡]?|[−\d\u202f,.]+ \S{1,2} [−\d\u202f,.]+")
+_NUMBER = r"(?:✗|[−+–]?[\d\u202f,.]*(?:×10\S+)?[%†‡]?)"
+_NUMERIC = re.compile(rf"{_NUMBER}(?: \S{{1,2}} {_NUMBER})?")
 
 
 def _asset(name: str) -> str:
@@ -29,38 +30,59 @@ def _numeric_columns(table: Table) -> list[bool]:
     return [all(_NUMERIC.fullmatch(row[i]) for row in table.rows) for i in range(len(table.headings))]
 
 
-def localise_figures(sections: list[Section], t: Language) -> None:
-    """Give the figures' numbers the language's decimal mark."""
-    for block in (block for section in sections for block in section.blocks):
-        if isinstance(block, Figure) and t.lang == "ru":
-            block.figure.layout.separators = ",\u202f"
-
-
-def report_html(subject: Subject, sections: list[Section], t: Language) -> str:
-    blocks = [block for section in sections for block in section.blocks]
-    numbers = {
-        id(b): n for kind in (Figure, Table) for n, b in enumerate((b for b in blocks if isinstance(b, kind)), 1)
-    }
+def _rendered(template: str, subject: Subject, t: Language, **values: object) -> str:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    return environment.from_string(_asset("report.html")).render(
+    return environment.get_template(template).render(
         subject=subject,
-        sections=sections,
         lang={"zh": "zh-Hans"}.get(t.lang, t.lang),
         words={
             "kind": t("Tunnel emissions and ventilation report"),
             "simulated": t("SIMULATED DATA. These results test the method; they describe no real tunnel."),
+            "findings": t("Findings"),
             "contents": t("Contents"),
+            "appendix": t("Appendix"),
         },
         level=t.term,
-        title_of=lambda b: (
-            t("Figure {n}.", n=numbers[id(b)]) if isinstance(b, Figure) else t("Table {n}.", n=numbers[id(b)])
-        ),
+        numeric_columns=_numeric_columns,
+        **values,
+    )
+
+
+def report_html(subject: Subject, contents: Contents, t: Language) -> str:
+    from plotly.offline import get_plotlyjs
+
+    numbered = [(str(n), section) for n, section in enumerate(contents.body, 1)]
+    numbered += [(f"A{n}", section) for n, section in enumerate(contents.appendix, 1)]
+    tables = [block for _, section in numbered for block in section.blocks if isinstance(block, Table)]
+    titles = {id(block): t("Figure {n}.", n=n) for n, block in enumerate(contents.figures, 1)}
+    titles |= {id(block): t("Table {n}.", n=n) for n, block in enumerate(tables, 1)}
+    continued = {
+        section.name.removesuffix("-details"): t("More in appendix {n}.", n=number)
+        for number, section in numbered
+        if section.name.endswith("-details")
+    }
+    return _rendered(
+        "report.html",
+        subject,
+        t,
+        contents=contents,
+        numbered=numbered,
+        continued=continued,
+        title_of=lambda block: titles[id(block)],
         runs=lambda section: [(kind, list(run)) for kind, run in groupby(section.blocks, lambda b: b.kind)],
         script_json=_script_json,
-        numeric_columns=_numeric_columns,
         css=Markup(_asset("report.css").replace("FONTS", FONTS)),
-        plotly=Markup(get_plotlyjs() if any(isinstance(b, Figure) for b in blocks) else ""),
+        plotly=Markup(get_plotlyjs() if contents.figures else ""),
         script=Markup(_asset("report.js")),
     )
+
+
+def notebook_html(subject: Subject, sections: list[Section], last_line: str, t: Language) -> str:
+    """Text and tables alone, with no script or style that could disturb the notebook."""
+    return _rendered("notebook.html", subject, t, sections=sections, last_line=last_line)

@@ -48,7 +48,8 @@ LOOKS = {
     "diesel": Look("#332288", "solid", "diamond", "/"),
     "electric": Look("#44AA99", "dot", "triangle-up", "."),
 }
-BASES = {"code": Look(GREY), "measured": Look(INK, pattern="/"), "substituted": Look("#bbbbbb", pattern=".")}
+FLOOR_DASHES = {"air_change": "dash", "min_speed": "dot", "fire": "dashdot"}
+BASES = {"code": Look("#9a9a9a"), "measured": Look("#004488", pattern="/"), "substituted": Look("#cfcfcf", pattern=".")}
 _OTHERS = (
     Look("#88CCEE", "solid", "circle", ""),
     Look("#882255", "solid", "square", "/"),
@@ -102,6 +103,15 @@ def canvas(x_title: str, y_title: str, height: int = 340, dates: bool = False, f
             | {"title": {"text": label(y_title), "standoff": 8}, "rangemode": "tozero" if from_zero else "normal"},
         }
     )
+
+
+def stamped(figure: go.Figure, stamp: str) -> go.Figure:
+    """A copy that still says, away from its report, that it is simulated."""
+    copy = go.Figure(figure)
+    if stamp:
+        corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "xanchor": "right", "yanchor": "top"}
+        copy.add_annotation(text=label(stamp), font={"color": ALARM, "size": 8}, showarrow=False, **corner)
+    return copy
 
 
 def level_line(figure: go.Figure, y: float, name: str, colour: str = ALARM, dash: str = "dash") -> None:

@@ -1,14 +1,17 @@
 """What a report is about."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
 from ..analysis.campaign_settings import Analysis, Uncertainty
+from ..analysis.gases import pollutants_among
 from ..analysis.parameters.parameter_set import Parameters
 from ..analysis.species import PER_CM3, Species
 from ..analysis.tunnel import Tunnel
+
+LEAD_CODE = "jtg-2014"
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,31 @@ class Subject:
         factors = self.parameters.factors if self.parameters else {}
         counted = {name for name, by_class in factors.items() if any(f.unit for f in by_class.values())}
         return counted | {row["pollutant"] for row in self.rows("concentrations", unit=PER_CM3)}
+
+    @property
+    def design_year(self) -> int:
+        """The year that needs most air. The findings and the figures are for it, and the tables have every year."""
+        air = self.tables["required_air"]
+        return air["year"][air["air_m3_s"].arg_max() or 0]
+
+    @property
+    def codes(self) -> list[str]:
+        return self.tables["required_air"]["code"].unique(maintain_order=True).to_list()
+
+    @property
+    def lead_code(self) -> str:
+        """The code that the findings and the body's figures speak of: the Chinese one in force, or the first."""
+        return LEAD_CODE if LEAD_CODE in self.codes else self.codes[0]
+
+    def in_pollutant_order(self) -> "Subject":
+        def ordered(frame: pl.DataFrame) -> pl.DataFrame:
+            if "pollutant" not in frame.columns or frame.is_empty():
+                return frame
+            places = {name: i for i, name in enumerate(pollutants_among(frame["pollutant"].drop_nulls().unique()))}
+            place = pl.col("pollutant").replace_strict(places, default=-1, return_dtype=pl.Int64)
+            return frame.sort(place, maintain_order=True)
+
+        return replace(self, tables={name: ordered(frame) for name, frame in self.tables.items()})
 
     def has(self, table: str) -> bool:
         return table in self.tables and not self.tables[table].is_empty()

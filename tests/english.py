@@ -23,6 +23,7 @@ PHRASES = [
     *("campaign file", "design file", "parameters file", "volume", "section", "critical velocity"),
     *("table", "figure", "formula", "as quoted by", "abstract", "second-hand"),
     *("g/km", "km/h", "m", "m/s", "MW", "min", "m veh/h", "mg/m³", "m⁻¹", "m²/km", "m³/km", "m³/s"),
+    *("mg/km", "g/kg", "mg/kg", "particles/km", "particles/kg", "1/h"),
     "The calculation sheet with one line for each term.",
 ]
 _SYMBOLS = re.compile(r"CO₂?|NO[₂x]?|PM[\d.]*")
@@ -52,7 +53,7 @@ def texts():
     for path in sorted(p for layer in ("analysis", "ingest", "pipelines") for p in (ROOT / layer).rglob("*.py")):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         if "note(" in ast.unparse(tree) or path.match("cohb/limits.py"):
-            found += [s for s in _strings(tree) if re.fullmatch(r"[A-Za-z{].* .*\.", s)]
+            found += [s for s in _strings(tree) if re.fullmatch(r"[A-Za-z{].* .*[.?]", s)]
         for node in ast.walk(tree):
             if (
                 isinstance(node, ast.Call)

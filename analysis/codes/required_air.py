@@ -105,6 +105,11 @@ def _is_largest(over: list[str]) -> pl.Expr:
     return (pl.int_range(pl.len()) == pl.col("air_m3_s").arg_max()).over(over)
 
 
+def require_consistent(tunnel: Tunnel, design: Design) -> None:
+    if design.forward_share is not None and not tunnel.two_way:
+        raise InputError("design.forward_share", "the tunnel is one-way", "Remove it, or set tunnel.two_way")
+
+
 def evaluate_design(
     tunnel: Tunnel,
     design: Design,
@@ -113,8 +118,7 @@ def evaluate_design(
     airway: Airway | None = None,
 ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     """Each of DESIGN_TABLES, and the notes on them."""
-    if design.forward_share is not None and not tunnel.two_way:
-        raise InputError("design.forward_share", "the tunnel is one-way", "Remove it, or set tunnel.two_way")
+    require_consistent(tunnel, design)
     rows, notes = (
         {name: Rows() for name in DESIGN_TABLES},
         parameter_notes(tunnel, design, parameters) + design.cohb_doubts(tunnel),

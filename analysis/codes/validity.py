@@ -10,6 +10,24 @@ from .design import Design
 
 # Past these differences the codes' factors, not the measurement, set much of the result. The figures are ours.
 FAR = {"gradient_pct": 1.5, "altitude_m": 800.0, "speed_kmh": 20.0, "year": 10.0}
+_FAR_IN = {
+    "gradient_pct": (
+        "The design has a gradient of {values}%, but the factors were measured at {measured}%. There the codes' "
+        "factors set much of the result."
+    ),
+    "altitude_m": (
+        "The design is at an altitude of {values} m, but the factors were measured at {measured} m. There the codes' "
+        "factors set much of the result."
+    ),
+    "speed_kmh": (
+        "The design has traffic at {values} km/h, but the factors were measured at {measured} km/h. There the codes' "
+        "factors set much of the result."
+    ),
+    "year": (
+        "The design is for {values}, but the factors were measured in {measured}. There the codes' factors set much "
+        "of the result."
+    ),
+}
 
 
 def _mean_gradient_pct(profile: list[Section]) -> float:
@@ -23,20 +41,12 @@ def _distance_notes(tunnel: Tunnel, design: Design, at: Conditions) -> list[Note
         "speed_kmh": (design.speeds(), at.speed_kmh),
         "year": ([case.year for case in design.cases()], at.year),
     }
-    far = {
-        key: ([v for v in values if abs(v - measured) > FAR[key]], measured)
-        for key, (values, measured) in pairs.items()
-    }
-    listed = "; ".join(
-        f"{key} {', '.join(f'{v:g}' for v in values)} ({measured:.4g})"
-        for key, (values, measured) in far.items()
-        if values
-    )
-    text = (
-        "The design is far from the conditions measured (in brackets): {differences}. There the codes' "
-        "factors set much of the result."
-    )
-    return [note("warning", "design", text, differences=listed)] if listed else []
+    notes = []
+    for key, (values, measured) in pairs.items():
+        if far := dict.fromkeys(f"{value:g}" for value in values if abs(value - measured) > FAR[key]):
+            shown = round(measured, 2 if key == "gradient_pct" else None)
+            notes.append(note("warning", "design", _FAR_IN[key], values=", ".join(far), measured=shown))
+    return notes
 
 
 def governing_notes(code: Code, task: DesignTask, demands: list[Demand]) -> list[Note]:

@@ -103,13 +103,7 @@ class Campaign(Model):
                 hint = suggestion(name, known)
                 declare = f"If it is a species of your own, declare it under [species.{name}]"
                 kind = "channel" if "channels" in key else "pollutant"
-                raise SettingError(
-                    f"unknown {kind} {name!r}",
-                    f"{hint}. {declare}"
-                    if hint.startswith("Did")
-                    else f"{declare}. Or else: {hint[0].lower()}{hint[1:]}",
-                    key,
-                )
+                raise SettingError(f"unknown {kind} {name!r}", f"{hint}. {declare}", key)
             if (
                 name in self.species
                 and known_unit(unit or "") in ("ppm", "ppb", "ppt", "%")
@@ -201,11 +195,14 @@ class Campaign(Model):
         return logs | {f"traffic[{i}]": block for i, block in enumerate(self.traffic, 1)}
 
 
+def default_name(path: Path) -> str:
+    """The file's, or the folder's for `campaign.toml`."""
+    return (path.resolve().parent.name if path.stem == "campaign" else path.stem) or "campaign"
+
+
 def load_campaign(path: Path) -> Campaign:
-    """Read and check a campaign file. Its name defaults to the file's, or the folder's for `campaign.toml`."""
     require_plain_path(path.resolve())
-    default_name = path.resolve().parent.name if path.stem == "campaign" else path.stem
-    return validated(Campaign, {"name": default_name or "campaign"} | read_toml(path), path)
+    return validated(Campaign, {"name": default_name(path)} | read_toml(path), path)
 
 
 def load_parameters(path: Path) -> Parameters:

@@ -13,7 +13,7 @@ from ..inspection import Inspection, inspect_file
 from ..layout.containers import parts_of
 from ..layout.file_tables import OTHER_SUFFIXES
 from .file_settings import Layout
-from .patterns import IsOutput
+from .patterns import SCHEMA_FILE, IsOutput
 
 _DATE_IN_NAME = re.compile(
     r"(?:19|20)\d\d[-_.年]?\d\d(?:[-_.月]?\d\d日?)?(?:[-_T ]?\d{2,6})?"
@@ -53,7 +53,7 @@ def _files(folder: Path, is_output: IsOutput) -> list[str]:
             p.name.startswith(".") or (p / "format.json").exists() or (p / "report.html").exists() for p in parents
         )
 
-    paths = [p for p in folder.rglob("*") if p.is_file() and p.name[0] not in ".~"]
+    paths = [p for p in folder.rglob("*") if p.is_file() and p.name[0] not in ".~" and p.name != SCHEMA_FILE]
     return sorted(p.relative_to(folder).as_posix() for p in paths if not is_ours(p) and not is_output(p))
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from ...analysis.errors import InputError, require_plain_path
 from .file_settings import Files
 
+SCHEMA_FILE = "campaign.schema.json"
 # Whether a file is one that tunnelef wrote.
 IsOutput = Callable[[Path], bool]
 
@@ -14,7 +15,7 @@ IsOutput = Callable[[Path], bool]
 def _globbed(folder: Path, pattern: str, is_output: IsOutput) -> list[str]:
     """Neither our own outputs nor Office's lock files are data."""
     names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
-    files = [Path(name) for name in names if (folder / name).is_file()]
+    files = [Path(name) for name in names if (folder / name).is_file() and Path(name).name != SCHEMA_FILE]
     return sorted(file.as_posix() for file in files if not file.name.startswith("~$") and not is_output(folder / file))
 
 

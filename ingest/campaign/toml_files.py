@@ -33,7 +33,7 @@ def _decoded(path: Path, data: bytes) -> str:
         raise InputError(f"{path}, line {line}", "is not UTF-8, and its text could be garbled", remedy) from None
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def settings_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_SETTINGS_BYTES + 1)
@@ -41,12 +41,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(str(path), f"cannot be read ({error.strerror})", "Check the path") from error
     if len(data) > MAX_SETTINGS_BYTES:
         raise InputError(str(path), "is too large for a settings file", "Give the TOML file, not a log")
-    text = _decoded(path, data)
-    text = re.sub(r"\r+\n?", "\n", text)
+    return re.sub(r"\r+\n?", "\n", _decoded(path, data))
+
+
+def blank(where: str) -> InputError:
+    return InputError(where, f'still says "{FILL_IN}"', "Give the value that its comment asks for")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = settings_text(path)
     if blanks := [str(n) for n, line in enumerate(text.split("\n"), 1) if re.match(f'[^#]*"{FILL_IN}', line)]:
-        raise InputError(
-            f"{path}, line {', '.join(blanks)}", f'still says "{FILL_IN}"', "Give the value that its comment asks for"
-        )
+        raise blank(f"{path}, line {', '.join(blanks)}")
+    return parsed(path, text)
+
+
+def parsed(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -64,6 +64,13 @@ def _container(part: Part) -> str:
     return kind or ("markup" if is_markup(opening) else "text")
 
 
+def is_plain_text(path: Path) -> bool:
+    try:
+        return _container(Part("", "", 0, partial(path.open, "rb"))) == "text"
+    except (OSError, *ZIP_ERRORS):
+        return False
+
+
 def _matching(names: list[str], patterns: list[str], label: str, kind: str) -> list[str]:
     chosen = []
     for pattern in patterns:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...analysis.errors import InputError
 from .results import PathLike, Results
+
+if TYPE_CHECKING:
+    from ...ingest.checking import Checked
 
 
 def run(
@@ -67,21 +70,51 @@ def inspect(file: PathLike, *, missing: Iterable[str | float] = (), **layout: An
     return inspect_file(Path(file), validated(Layout, settings, Path(file))).as_json()
 
 
-def init(folder: PathLike) -> Path:
-    """Draft `campaign.toml` in a folder of logs, and return its path. An existing one is never replaced."""
+def init(folder: PathLike, *, lang: str = "en") -> Path:
+    """Draft `campaign.toml` in a folder of logs, and return its path. An existing one is never replaced.
+
+    Its comments are in `lang`, and its schema is written beside it.
+    """
     from ...ingest.campaign.drafting import draft_campaign
+    from ...reports.messages import messages
     from ...warehouse.atomic import write_files
     from ...warehouse.written import is_our_output
     from ..runs import progress
 
-    target = Path(folder) / "campaign.toml"
+    target, translate = Path(folder) / "campaign.toml", str if lang == "en" else messages(lang).translate
     if target.exists() or target.is_symlink():
         raise InputError(str(target), "already exists", "Rename or remove it to draft a new one")
-    text, passed_over = draft_campaign(Path(folder), is_our_output)
+    text, passed_over = draft_campaign(Path(folder), is_our_output, translate)
     write_files({target: text.encode()})
     for line in passed_over:
         progress.report(f"warning: passed over {line}")
+    try:
+        schema(folder)
+    except InputError as error:
+        progress.report(f"warning: {error}")
     return target
+
+
+def schema(folder: PathLike = ".") -> Path:
+    """Write the campaign file's JSON Schema into a folder, and return its path."""
+    from ...ingest.campaign.patterns import SCHEMA_FILE
+    from ...ingest.campaign.schema import is_our_schema, schema_bytes
+    from ...warehouse.atomic import write_files
+
+    target = Path(folder) / SCHEMA_FILE
+    if target.is_symlink() or (target.exists() and not (target.is_file() and is_our_schema(target.read_bytes()))):
+        remedy = "Rename or remove it, then run `tunnelef schema`"
+        raise InputError(str(target), "is not as tunnelef wrote it, and is left alone", remedy)
+    write_files({target: schema_bytes()})
+    return target
+
+
+def check(file: PathLike) -> Checked:
+    """Every mistake in a campaign file; or, if it has none, what its data will and will not give."""
+    from ...ingest.checking import check_campaign
+    from ...warehouse.written import is_our_output
+
+    return check_campaign(Path(file), is_our_output)
 
 
 def ui(

@@ -73,7 +73,7 @@ def tables(
         placed = {(key.rpartition(".")[0] or names[0], key.rpartition(".")[2]): c for key, c in (checks or {}).items()}
 
         def step(context: dg.AssetExecutionContext, **frames: pl.DataFrame) -> Iterator[Any]:
-            progress.report(names[0].replace("_", " "))
+            progress.report(f"making {names[0]}")
             outcome = function(current_job(context), **frames)
             by_name, notes = ({names[0]: outcome.frame}, outcome.notes) if isinstance(outcome, Noted) else outcome
             results = {name: TABLES[name].conform(by_name.get(name, pl.DataFrame())) for name in names}

@@ -33,7 +33,7 @@ def notes(job: Job) -> Noted:
 )
 def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     """The result files and the offline report. Only this step changes what the warehouse's readers see."""
-    progress.report("report")
+    progress.report("writing the report")
     job = current_job(context)
     frames = {name: job.store.read(name) for name, spec in TABLES.items() if spec.csv}
     parameters = stored_parameters(job.store.read("parameters"))

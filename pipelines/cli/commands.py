@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ...analysis.errors import InputError
+from ...reports.languages import require_language
 from ..api import campaigns, designs, stored
 from . import terminal
 
@@ -19,13 +20,47 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+
+def _speak(lang: str) -> str:
+    require_language(lang)
+    terminal.language.set(lang)
+    return lang
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"tunnelef {version('tunnelef')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 File = Annotated[Path, typer.Argument(metavar="FILE", help="The campaign or design file (TOML).")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. Default: beside the file.")]
 Warehouse = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: `warehouse` in the results' folder.")]
 Parameters = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Measured factors, such as a run's parameters.toml.")
 ]
-Lang = Annotated[str, typer.Option(metavar="en|zh|ru", help="The report's language.")]
+Lang = Annotated[
+    str,
+    typer.Option(
+        metavar="en|zh|ru",
+        envvar="TUNNELEF_LANG",
+        callback=_speak,
+        is_eager=True,
+        help="The language of the report and of what is printed.",
+    ),
+]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print every result and caution, not just the answer.")]
 Export = Annotated[
     bool, typer.Option("--export", help="Also write the report as PDF, and each figure as SVG, PDF and PNG.")
 ]
@@ -40,11 +75,12 @@ def demo(
     lang: Lang = "en",
     export: Export = False,
     force: Force = False,
+    verbose: Verbose = False,
 ) -> None:
     """Write a simulated three-day campaign, then run it."""
     with terminal.showing_progress():
         results = campaigns.demo(out=out, lang=lang, export=export, force=force)
-    terminal.summary(results)
+    terminal.summary(results, verbose)
 
 
 @app.command()
@@ -56,6 +92,7 @@ def run(
     lang: Lang = "en",
     export: Export = False,
     force: Force = False,
+    verbose: Verbose = False,
 ) -> None:
     """Run campaigns from their logs to their reports. A bad one does not stop the others."""
     with terminal.showing_progress():
@@ -63,7 +100,7 @@ def run(
             *files, out=out, warehouse=warehouse, scheduler=scheduler, lang=lang, export=export, force=force
         )
     for results in (outcome for outcome in outcomes if not isinstance(outcome, InputError)):
-        terminal.summary(results)
+        terminal.summary(results, verbose)
     if errors := [outcome for outcome in outcomes if isinstance(outcome, InputError)]:
         terminal.fail(*errors)
 
@@ -76,9 +113,10 @@ def air(
     lang: Lang = "en",
     export: Export = False,
     force: Force = False,
+    verbose: Verbose = False,
 ) -> None:
     """Calculate the required air alone; no logs are needed."""
-    terminal.summary(designs.air(file, out=out, parameters=parameters, lang=lang, export=export, force=force))
+    terminal.summary(designs.air(file, out=out, parameters=parameters, lang=lang, export=export, force=force), verbose)
 
 
 @app.command()
@@ -89,17 +127,27 @@ def ventilation(
     lang: Lang = "en",
     export: Export = False,
     force: Force = False,
+    verbose: Verbose = False,
 ) -> None:
     """Calculate the required air, then the jet fans or the shafts."""
-    terminal.summary(designs.ventilation(file, out=out, parameters=parameters, lang=lang, export=export, force=force))
+    terminal.summary(
+        designs.ventilation(file, out=out, parameters=parameters, lang=lang, export=export, force=force), verbose
+    )
 
 
 @app.command()
-def plan(file: File, out: Out = None, lang: Lang = "en", export: Export = False, force: Force = False) -> None:
+def plan(
+    file: File,
+    out: Out = None,
+    lang: Lang = "en",
+    export: Export = False,
+    force: Force = False,
+    verbose: Verbose = False,
+) -> None:
     """Simulate what precision each length of campaign, spacing of stations and step of counts would give."""
     with terminal.showing_progress():
         results = designs.plan(file, out=out, lang=lang, export=export, force=force)
-    terminal.summary(results)
+    terminal.summary(results, verbose)
 
 
 @app.command()
@@ -120,6 +168,7 @@ def compare(
     lang: Lang = "en",
     export: Export = False,
     force: Force = False,
+    verbose: Verbose = False,
 ) -> None:
     """Set campaigns side by side at common conditions (by default the latest one's), and pool them."""
     results = designs.compare(
@@ -135,17 +184,18 @@ def compare(
         export=export,
         force=force,
     )
-    terminal.summary(results)
+    terminal.summary(results, verbose)
 
 
 @app.command()
 def tables(
     code: Annotated[str, typer.Argument(help="Such as piarc-2019.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: CODE-tables.")] = None,
+    lang: Lang = "en",
 ) -> None:
     """Write a design code's tables as CSV files, to fill in or correct."""
     folder = designs.tables(code, out=out)
-    print(f'Wrote {folder}. To use it, add under [design.codes.{code}]: tables = "{folder.as_posix()}"')
+    terminal.say(f'Wrote {folder}. To use it, add under [design.codes.{code}]: tables = "{folder.as_posix()}"')
 
 
 @app.command("co-limit")
@@ -157,6 +207,7 @@ def co_limit(
     neutral_point: Annotated[float, typer.Option(help="As a share of the length; may lie outside for supply.")] = 0.5,
     peak_factor: Annotated[float, typer.Option(help="B of an exhaust system.")] = 3.0,
     as_json: AsJson = False,
+    lang: Lang = "en",
 ) -> None:
     """Solve for the CO limit that keeps a driver's blood COHb at a given level."""
     limit = designs.co_limit(
@@ -205,6 +256,7 @@ def inspect(
     year: Annotated[int | None, typer.Option(help="For dates without one.")] = None,
     started: Annotated[str | None, typer.Option(metavar="TIME", help="The start of an elapsed-time log.")] = None,
     detect_missing: Annotated[bool, typer.Option(help="Recognise codes such as -999.")] = True,
+    lang: Lang = "en",
 ) -> None:
     """Show how a file is read. Each option is also a key of the campaign file."""
     rows: dict[str, list[str]] = {}
@@ -244,11 +296,31 @@ def inspect(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds the logs.")] = Path(),
+    lang: Lang = "en",
 ) -> None:
     """Draft a commented campaign file from the files in a folder."""
     with terminal.showing_progress():
-        draft = campaigns.init(folder)
-    print(f'Wrote {draft}. Replace each "FILL IN" and check the guesses, then use `tunnelef run` on it.')
+        draft = campaigns.init(folder, lang=lang)
+    terminal.say(f'Wrote {draft}. Replace each "FILL IN" and check the guesses, then use `tunnelef check` on it.')
+
+
+@app.command()
+def check(file: File, lang: Lang = "en") -> None:
+    """List every mistake in a campaign file, and what its data will and will not give. Nothing is written."""
+    checked = campaigns.check(file)
+    terminal.prospects(checked)
+    if checked.mistakes:
+        terminal.fail(*checked.mistakes)
+
+
+@app.command()
+def schema(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder of the campaign file.")] = Path(),
+    lang: Lang = "en",
+) -> None:
+    """Write this version's JSON Schema of the campaign file, with which editors complete and check it."""
+    path = campaigns.schema(folder)
+    terminal.say(f"Wrote {path}. The campaign file's first line should be: #:schema ./{path.name}")
 
 
 @app.command()
@@ -256,6 +328,7 @@ def sql(
     query: Annotated[str, typer.Argument(help="DuckDB SQL, such as: select * from emission_factors")] = "show tables",
     warehouse: Stored = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+    lang: Lang = "en",
 ) -> None:
     """Query the warehouse."""
     frame = stored.sql(query, warehouse=warehouse)
@@ -268,18 +341,20 @@ def sql(
 
 
 @app.command("campaigns")
-def list_campaigns(warehouse: Stored = None) -> None:
+def list_campaigns(warehouse: Stored = None, lang: Lang = "en") -> None:
     """List what the warehouse holds."""
     terminal.rows(stored.campaigns(warehouse=warehouse), most=None)
 
 
 @app.command()
 def remove(
-    name: Annotated[str, typer.Argument(help="As `tunnelef campaigns` lists it.")], warehouse: Stored = None
+    name: Annotated[str, typer.Argument(help="As `tunnelef campaigns` lists it.")],
+    warehouse: Stored = None,
+    lang: Lang = "en",
 ) -> None:
     """Take a campaign out of the warehouse. Its logs and its results folder stay."""
     stored.remove(name, warehouse=warehouse)
-    print(f"Removed {name!r} from the warehouse.")
+    terminal.say(f"Removed {name!r} from the warehouse.")
 
 
 @app.command()
@@ -291,5 +366,5 @@ def ui(
     lang: Lang = "en",
 ) -> None:
     """Open the campaigns in Dagster's web interface, on this machine only."""
-    print(f"Starting http://127.0.0.1:{port} (Ctrl+C stops it)", flush=True)
+    terminal.say(f"Starting http://127.0.0.1:{port} (Ctrl+C stops it)")
     campaigns.ui(*files or [], out=out, warehouse=warehouse, port=port, lang=lang)

@@ -2,25 +2,50 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NoReturn
+from unicodedata import normalize
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ...analysis.errors import InputError
 from ..runs import progress
 
 if TYPE_CHECKING:
     import polars as pl
 
+    from ...ingest.checking import Checked
+    from ...reports.blocks import Section
+    from ...reports.language import Language
     from ..api.results import Results
 
 MAX_ROWS = 200
+# The language of whatever is printed, as the command's --lang sets it.
+language: ContextVar[str] = ContextVar("language", default="en")
+# Windows' code pages lack these signs of the report.
+_PLAIN = str.maketrans(
+    {"₂": "2", "²": "2", "³": "3", "−": "-", "→": "->", "✗": "x", "\u202f": " ", "⁻": "^-", "¹": "1", "`": ""}
+)
+
+
+def translated(message: str) -> str:
+    if language.get() == "en":
+        return message
+    from ...reports.messages import messages
+
+    return messages(language.get()).translate(message)
+
+
+def say(message: str) -> None:
+    print(_text(translated(message)).plain, flush=True)
 
 
 def _text(value: object) -> Text:
@@ -28,8 +53,8 @@ def _text(value: object) -> Text:
     return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in shown))
 
 
-def _table(title: str | None, headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+def _table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         table.add_column(_text(heading), overflow="fold")
     for row in rows:
@@ -41,15 +66,16 @@ def _table(title: str | None, headings: Iterable[str], rows: Iterable[Iterable[o
 def showing_progress() -> Iterator[None]:
     """A spinner on a terminal; elsewhere a line for each step, and one every few seconds within a step."""
     console, said_at = Console(stderr=True), [0.0]
-    with console.status("starting") as status:
+    with console.status(translated("getting ready")) as status:
 
         def show(activity: str) -> None:
-            status.update(_text(activity))
+            shown = _text(translated(activity))
+            status.update(shown)
             is_detail = activity.startswith("reading ")
             if activity.startswith("warning") or not (
                 console.is_terminal or (is_detail and monotonic() - said_at[0] < 5)
             ):
-                console.print(_text(activity), soft_wrap=True)
+                console.print(shown, soft_wrap=True)
                 said_at[0] = monotonic()
 
         token = progress.listener.set(show)
@@ -59,36 +85,79 @@ def showing_progress() -> Iterator[None]:
             progress.listener.reset(token)
 
 
-def fail(*errors: Exception) -> NoReturn:
+def error_text(error: InputError) -> str:
+    if language.get() == "en":
+        return str(error)
+    from ...reports.messages import messages
+
+    return messages(language.get()).error(error)
+
+
+def fail(*errors: InputError) -> NoReturn:
     for error in errors:
-        print("Error:", _text(error).plain, file=sys.stderr)
+        print(translated("Error:"), _text(error_text(error)).plain, file=sys.stderr)
     sys.exit(2)
 
 
 def warn(message: Warning | str, *_: object, **__: object) -> None:
-    print("Warning:", _text(message).plain, file=sys.stderr)
+    print(translated("Warning:"), _text(translated(str(message))).plain, file=sys.stderr)
 
 
-def summary(results: Results) -> None:
-    from ...reports.summary import summary_tables
+def _plain(text: str) -> str:
+    """Only a number's own exponent is kept raised, since written flat it would read as another number."""
+    return re.sub(r"×10([⁰¹²³⁴-⁹]+)", lambda m: "e" + normalize("NFKC", m[1]), text).translate(_PLAIN)
 
-    print(_text(f"{results.name}{' (SIMULATED DATA)' if results.simulated else ''}").plain)
-    for title, headings, body in summary_tables(results.tables):
-        _table(title, headings, body)
-    for text in results.tables["notes"].filter(topic="choice", level="info")["text"]:
-        print(_text(f"Chosen fit for {text}").plain)
-    for text in results.tables["notes"].filter(topic="plan", level="info")["text"]:
-        print(_text(text).plain)
-    for level, text in results.tables["notes"].select("level", "text").iter_rows():
-        if level != "info":
-            print(_text(f"{level.capitalize()}: {text}").plain)
-    print(f"Report: {results.out / 'report.html'}")
+
+def _paragraph(text: str, style: str = "") -> None:
+    Console().print(_text(_plain(text)), style=style, soft_wrap=not sys.stdout.isatty())
+
+
+def _section(section: Section, t: Language) -> None:
+    from ...reports import blocks
+
+    print()
+    _paragraph(section.title, "bold")
+    for block in section.blocks:
+        if isinstance(block, blocks.Text):
+            _paragraph(f"{t.term(block.level)}: {block.text}" if block.level else block.text)
+        elif isinstance(block, blocks.Table):
+            print()
+            _table(map(_plain, block.headings), ([_plain(cell) for cell in row] for row in block.rows))
+            _paragraph(block.caption, "dim")
+
+
+def summary(results: Results, verbose: bool = False) -> None:
+    """The report's short answer. `verbose` first prints its body, and the notes of its appendix."""
+    presentation = results._presentation
+    assert presentation is not None
+    t = presentation.t
+    _paragraph(presentation.heading(), "bold")
+    for section in [*(presentation.details() if verbose else []), *presentation.findings()]:
+        _section(section, t)
+    print()
+    for line in [] if verbose else presentation.closing_lines():
+        _paragraph(line)
+    print(_text(presentation.report_line(results.out / "report.html")).plain)
+
+
+def prospects(checked: Checked) -> None:
+    if checked.mistakes:
+        return
+    say("No mistake was found, in the file or at the start of each group's first and last log.")
+    for heading, sentences in {"It will give:": checked.gives, "It will not give:": checked.lacks}.items():
+        if sentences:
+            print()
+            say(heading)
+        for sentence in sentences:
+            print("-", _text(translated(sentence)).plain)
+    for text in checked.warnings:
+        warn(text)
 
 
 def rows(frame: pl.DataFrame, most: int | None = MAX_ROWS) -> None:
-    _table(None, frame.columns, frame[:most].iter_rows())
+    _table(frame.columns, frame[:most].iter_rows())
     if most and frame.height > most:
-        print(f"The first {most} of {frame.height:,} rows; --csv prints them all.")
+        say(f"The first {most} of {frame.height:,} rows; --csv prints them all.")
 
 
 def inspection(description: dict[str, Any]) -> None:
@@ -98,7 +167,8 @@ def inspection(description: dict[str, Any]) -> None:
     facts["lines"] = ", ".join(f"{kind} {count}" for kind, count in description["lines"].items() if count)
     facts |= description["layout"]
     shown = {k: repr(v) if k in ("separator", "decimal") else v for k, v in facts.items() if v is not None}
-    _table(None, ["", "as read"], shown.items())
+    _table(["", translated("as read")], shown.items())
+    print()
     body = [
         (
             name,
@@ -110,8 +180,11 @@ def inspection(description: dict[str, Any]) -> None:
         )
         for name, c in description["channels"].items()
     ]
-    _table(None, ["column", "unit", "valid", "mean", "set aside", "codes recognised"], body)
-    print("# These settings say the same. Paste them under [[logs]] or [[traffic]], and correct what is wrong.")
+    _table(
+        map(translated, ["the column", "its unit", "valid cells", "their mean", "set aside", "codes recognised"]), body
+    )
+    print()
+    say("# These settings say the same. Paste them under [[logs]] or [[traffic]], and correct what is wrong.")
     for key, value in description["settings"].items():
         print(_text(f"{key} = {as_toml(value)}").plain)
     for name, channel in description["channels"].items():
@@ -123,9 +196,9 @@ def inspection(description: dict[str, Any]) -> None:
 
 
 def co_limit(limit: dict[str, Any]) -> None:
-    print(f"Limit, solved from the CFK equation: {limit['limit_mg_m3']:.1f} mg/m3 ({limit['limit_ppm']:.1f} ppm)")
-    print(f"Fitted formula of Ye and Zhang 2012: {limit['fitted_mg_m3']:.1f} mg/m3")
+    say(f"Limit, solved from the CFK equation: {limit['limit_mg_m3']:.1f} mg/m3 ({limit['limit_ppm']:.1f} ppm)")
+    say(f"Fitted formula of Ye and Zhang 2012: {limit['fitted_mg_m3']:.1f} mg/m3")
     if limit["emergency_mg_m3"]:
-        print(f"Their emergency value: {limit['emergency_mg_m3']:.1f} mg/m3")
+        say(f"Their emergency value: {limit['emergency_mg_m3']:.1f} mg/m3")
     for warning in limit["warnings"]:
-        print(f"Warning: {warning}")
+        print(translated("Warning:"), translated(warning))

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from ...analysis.errors import InputError, require_plain_path
 from ...reports.export import find_browser
-from ...reports.language import catalogue
+from ...reports.languages import require_language
+from ...reports.presentation import Presentation
 from ...warehouse.identity import twins
 from ...warehouse.schemas import TABLES
 from ..api.results import PathLike, Results
 from . import progress
 from .campaign_job import Job, default_out
+from .design_inputs import stored_parameters
+from .output_folder import subject_of
 
 
 def plan(
@@ -24,7 +27,7 @@ def plan(
     force: bool = False,
 ) -> Iterator[Job | InputError]:
     """Each file's job, or why it has none. Several share one warehouse, and each takes a folder under `out`."""
-    catalogue(lang)
+    require_language(lang)
     if export:
         find_browser()
     folder = Path(warehouse) if warehouse else Path(out or default_out(Path(files[0]))) / "warehouse"
@@ -59,7 +62,9 @@ def _run_here(job: Job, count: int) -> InputError | None:
 
 def _results(job: Job) -> Results:
     frames = {name: job.store.published(name) for name, spec in TABLES.items() if spec.csv}
-    return Results(job.campaign.name, job.out, job.store.manifest()["simulated"], frames)
+    simulated, parameters = job.store.manifest()["simulated"], stored_parameters(job.store.published("parameters"))
+    presentation = Presentation(subject_of(job.campaign, frames, parameters, simulated), "run", job.lang)
+    return Results(job.campaign.name, job.out, simulated, frames, presentation)
 
 
 def _warn_of_twins(jobs: list[Job]) -> None:

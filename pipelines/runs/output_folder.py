@@ -7,12 +7,14 @@ import polars as pl
 from ...analysis.notes import Note, notes_frame
 from ...analysis.parameters.parameter_set import Parameters
 from ...ingest.campaign.campaign_file import Campaign
+from ...reports.contents import contents_of
 from ...reports.csv_files import csv_bytes
 from ...reports.export import exported_files
+from ...reports.folder_index import INDEX_FILE, index_bytes
 from ...reports.language import Language
-from ...reports.page import localise_figures, report_html
+from ...reports.page import report_html
 from ...reports.parameters_file import parameters_toml
-from ...reports.sections import REPORTS
+from ...reports.presentation import Presentation
 from ...reports.subject import Subject
 from ...reports.workbook import workbook_bytes
 from ...warehouse.owned_folder import OwnedFolder
@@ -24,6 +26,7 @@ RUN_FILES = [
     "report.html",
     "results.xlsx",
     "parameters.toml",
+    INDEX_FILE,
 ]
 
 
@@ -47,19 +50,17 @@ def subject_of(
 def output_files(subject: Subject, command: str, lang: str, export: bool) -> dict[str, bytes]:
     """Every table gets its file, even when empty."""
     t = Language(lang, subject.labels, subject.by_number)
-    sections = [section for build in REPORTS[command] if (section := build(subject, t))]
-    localise_figures(sections, t)
-    html = report_html(subject, sections, t)
+    contents, about = contents_of(subject, command, t), {name: TABLES[name].about for name in subject.tables}
+    html = report_html(subject, contents, t)
     files = {
         f"{name}.csv": csv_bytes(frame, subject.timezone, subject.simulated) for name, frame in subject.tables.items()
     }
-    files |= {
-        "report.html": html.encode(),
-        "results.xlsx": workbook_bytes(subject, {n: TABLES[n].about for n in subject.tables}, t),
-    }
+    files |= {"report.html": html.encode(), "results.xlsx": workbook_bytes(subject, about, t)}
     if command in ("run", "compare") and subject.parameters:
         files["parameters.toml"] = parameters_toml(subject.parameters).encode()
-    return files | (exported_files(subject, sections, html, t) if export else {})
+    if export:
+        files |= exported_files(subject, contents.figures, html, t)
+    return files | {INDEX_FILE: index_bytes(subject, files, about, t)}
 
 
 def publish_alone(
@@ -68,5 +69,6 @@ def publish_alone(
     """Write the results of a command that uses no warehouse."""
     tables = subject.tables | {"notes": notes_frame(notes)}
     frames = {name: spec.conform(tables[name]) for name, spec in TABLES.items() if name in tables}
-    out.write(output_files(replace(subject, tables=frames), command, lang, export))
-    return Results(subject.name, out.folder, subject.simulated, frames)
+    subject = replace(subject, tables=frames)
+    out.write(output_files(subject, command, lang, export))
+    return Results(subject.name, out.folder, subject.simulated, frames, Presentation(subject, command, lang))

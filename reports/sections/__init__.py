@@ -13,8 +13,8 @@ from .data import data_quality
 from .exchanges import air_exchanges
 from .exposure import co_exposure
 from .fans import jet_fans
-from .findings import findings
 from .fit import emission_factors
+from .further_cautions import further_cautions
 from .methods import methods
 from .plan import planned_campaigns
 from .sets import sets_side_by_side
@@ -25,13 +25,17 @@ from .traffic import traffic_and_air
 from .years import over_the_years
 
 Builder = Callable[[Subject, Language], Section | None]
-_MEASURED = (data_quality, concentrations, traffic_and_air, emission_factors, uncertainty)
-_DESIGN = (against_codes, over_the_years, required_air)
+_EMITTED = (emission_factors, against_codes, concentrations, over_the_years)
 _PLANT = (jet_fans, air_exchanges, shaft_ventilation, co_exposure)
+_TRUST = (uncertainty, further_cautions, data_quality, traffic_and_air)
+# In the order of the short answer's three questions.
 REPORTS: dict[str, tuple[Builder, ...]] = {
-    "run": (findings, tunnel_sketch, *_MEASURED, *_DESIGN, *_PLANT, calculation_sheet, methods),
-    "air": (findings, tunnel_sketch, *_DESIGN, calculation_sheet, methods),
-    "ventilation": (findings, tunnel_sketch, *_DESIGN, *_PLANT, calculation_sheet, methods),
+    "run": (tunnel_sketch, *_EMITTED, required_air, *_PLANT, *_TRUST, calculation_sheet, methods),
+    "air": (tunnel_sketch, against_codes, over_the_years, required_air, further_cautions, calculation_sheet, methods),
+    "ventilation": (
+        *(tunnel_sketch, against_codes, over_the_years, required_air, *_PLANT),
+        *(further_cautions, calculation_sheet, methods),
+    ),
     "plan": (planned_campaigns,),
-    "compare": (findings, sets_side_by_side, methods),
+    "compare": (sets_side_by_side, further_cautions, methods),
 }

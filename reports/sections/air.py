@@ -3,16 +3,15 @@
 import polars as pl
 
 from ...analysis.codes.registry import code_named
-from ..blocks import Block, Figure, Section, Table, Text, notes_on
+from ..blocks import Block, Figure, Section, Table, Text, details, notes_on
 from ..language import Language
-from ..style import GREY, INK, Look, canvas, label, level_line
+from ..names import criterion_name, regime_name
+from ..style import FLOOR_DASHES, GREY, INK, Look, canvas, label, level_line
 from ..subject import Subject
-from .fit import interval
 from .rules import checks_table
 from .steps import step_figures
 from .unconfirmed import unconfirmed_blocks
 
-FLOORS = {"air_change": "dash", "min_speed": "dot", "fire": "dashdot"}
 CRITERIA = {
     "co": Look("#88CCEE"),
     "no2": Look("#882255", pattern="/"),
@@ -21,20 +20,9 @@ CRITERIA = {
 }
 
 
-def criterion_name(subject: Subject, t: Language, code: str, basis: str, criterion: str) -> str:
-    """NOx is called NOx, and NO2 that rests on derived measurements says so."""
-    measured, substance = subject.parameters if basis != "code" else None, subject.substance(code, criterion)
-    return t.pollutant(substance, substance == "no2" and measured is not None and measured.no2_is_derived)
-
-
-def regime_name(t: Language, regime: str, speed_kmh: float, unit: bool = False) -> str:
-    speed = t.number(speed_kmh, trim=True) + (f" {t.unit('km/h')}" if unit else "")
-    return speed if regime == "normal" else f"{t.term(regime)} ({speed})" if speed_kmh else t.term(regime)
-
-
 def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) -> Figure:
     code, basis, year = rows.select("code", "basis", "year").row(0)
-    figure = canvas(t("Traffic speed, km/h"), t("Required air, m³/s"), 320)
+    figure = canvas(t("Traffic speed, km/h"), t.in_year(t("Required air, m³/s"), year), 320)
     for criterion, look in CRITERIA.items():
         if (of_criterion := rows.filter(criterion=criterion)).height:
             x = [label(regime_name(t, *pair)) for pair in of_criterion.select("regime", "speed_kmh").iter_rows()]
@@ -53,7 +41,7 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
                 name=label(criterion_name(subject, t, code, basis, criterion)),
                 marker=look.bar(),
             )
-    for criterion, dash in FLOORS.items():
+    for criterion, dash in FLOOR_DASHES.items():
         if (of_criterion := rows.filter(criterion=criterion)).height:
             level_line(figure, of_criterion["air_m3_s"][0], t.term(criterion), INK, dash)
     figure.update_layout(xaxis={"type": "category"}, yaxis={"range": [0, 1.08 * top_m3_s]})
@@ -63,7 +51,8 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame, top_m3_s: float) 
         caption += t.space + t("Some factors are {levels}.", levels=t.listed(doubtful))
     if rows["air_high_m3_s"].count():
         caption += t.space + t("Whiskers show the measured factors' total uncertainty.")
-    return Figure(f"air-{code}-{basis}-{year}", caption, figure)
+    is_detail = code != subject.lead_code or basis == "substituted"
+    return Figure(f"air-{code}-{basis}-{year}", caption, figure, detail=is_detail)
 
 
 def _design_table(subject: Subject, t: Language) -> Table:
@@ -83,7 +72,7 @@ def _design_table(subject: Subject, t: Language) -> Table:
                 t.number(r["air_m3_s"]) + t.doubt(r["evidence"]),
                 criterion_name(subject, t, r["code"], r["basis"], r["criterion"]),
                 t.number(top["air_m3_s"]) + t.doubt(top["evidence"]),
-                interval(t, top["air_low_m3_s"], top["air_high_m3_s"]),
+                t.interval(top["air_low_m3_s"], top["air_high_m3_s"]),
                 f"{criterion_name(subject, t, r['code'], r['basis'], top['criterion'])}, "
                 f"{regime_name(t, top['regime'], top['speed_kmh'], unit=True)}",
                 t.number(of_design.filter(criterion="air_change")["air_m3_s"][0]),
@@ -109,7 +98,7 @@ def _design_table(subject: Subject, t: Language) -> Table:
 
 def _full_table(subject: Subject, t: Language) -> Table:
     air, body = subject.tables["required_air"], []
-    criteria = [c for c in (*CRITERIA, *FLOORS) if c in set(air["criterion"])]
+    criteria = [c for c in (*CRITERIA, *FLOOR_DASHES) if c in set(air["criterion"])]
     for (code, basis, year, regime, speed), rows in air.group_by(
         "code", "basis", "year", "regime", "speed_kmh", maintain_order=True
     ):
@@ -142,8 +131,9 @@ def required_air(subject: Subject, t: Language) -> Section:
     blocks: list[Block] = []
     if subject.has("required_air"):
         air = subject.tables["required_air"]
-        worst_year = air.filter(pl.col("year") == pl.col("year").get(pl.col("air_m3_s").arg_max()))
-        top_m3_s = worst_year.select(pl.coalesce("air_high_m3_s", "air_m3_s").max()).item() or 1.0
+        worst_year = air.filter(year=subject.design_year)
+        # One scale for each code's bases.
+        top_m3_s = dict(worst_year.group_by("code").agg(pl.coalesce("air_high_m3_s", "air_m3_s").max()).rows())
         bases = t(
             "The code basis uses the code's own emissions. The measured basis uses the measured factors, "
             "with the code's speed, gradient and altitude factors divided out first. The substituted basis "
@@ -153,8 +143,9 @@ def required_air(subject: Subject, t: Language) -> Section:
         blocks += [Text(bases)] if air["basis"].n_unique() > 1 else []
         blocks.append(_design_table(subject, t))
         blocks += [
-            _figure(subject, t, rows, top_m3_s) for _, rows in worst_year.group_by("code", "basis", maintain_order=True)
+            _figure(subject, t, rows, top_m3_s[rows["code"][0]]) for rows in worst_year.partition_by("code", "basis")
         ]
         blocks += [*step_figures(subject, t), _full_table(subject, t), *checks_table(subject, t)]
         blocks += unconfirmed_blocks(subject, t)
-    return Section("air", t("Required air"), blocks + notes_on(subject, t, "design"))
+    notes = details(notes_on(subject, t, "design"), unless=not blocks)
+    return Section("air", t("Required air"), blocks + notes)

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ...analysis.gases import pollutants_among
 from ..blocks import Figure, Section, Text, needs
 from ..language import Language
 from ..style import canvas, label, looks
@@ -13,7 +14,10 @@ SOURCES = ("sampling", "air_speed", "sensor_gain", "no2_ratio", "area", "sensor_
 def uncertainty(subject: Subject, t: Language) -> Section:
     title, factors = t("Uncertainty budget"), subject.parameters.factors if subject.parameters else {}
     used = [
-        (f.method, p, name) for p, entries in factors.items() for name, f in entries.items() if p not in ("no", "co2")
+        (f.method, p, name)
+        for p in pollutants_among(factors)
+        for name, f in factors[p].items()
+        if p not in ("no", "co2")
     ]
     if not used or not subject.has("uncertainty_budget"):
         return Section("budget", title, needs(t("This section needs emission factors.")))

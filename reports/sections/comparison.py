@@ -1,8 +1,9 @@
 """Measured factors beside the codes', and the baselines that follow."""
 
 from ...analysis.codes.registry import code_named
+from ...analysis.gases import pollutants_among
 from ...analysis.parameters.parameter_set import MeasuredFactor
-from ..blocks import Block, Figure, Section, Table, Text, needs
+from ..blocks import Block, Figure, Section, Table, Text, details, needs
 from ..language import Language
 from ..style import INK, LOOKS, canvas, label
 from ..subject import Subject
@@ -12,15 +13,14 @@ from .published import among_published
 def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, MeasuredFactor]) -> Figure:
     name = t.pollutant(pollutant, any(f.derived for f in measured.values()))
     figure, rows = (
-        canvas(t("Vehicle class"), f"{name}, {t.unit('g/km')}", 330),
+        canvas(t("Vehicle class"), f"{name}, {t.factor_unit(pollutant)}", 330),
         subject.rows("code_factors", pollutant=pollutant),
     )
-    values = [f.ef_g_per_km for f in measured.values()]
+    scale = t.factor_scale(pollutant)
+    values = [scale * f.ef_g_per_km for f in measured.values()]
     errors = {
-        "array": [(f.ci_high or f.ef_g_per_km) - f.ef_g_per_km for f in measured.values()],
-        "arrayminus": [
-            f.ef_g_per_km - max(f.ef_g_per_km if f.ci_low is None else f.ci_low, 0) for f in measured.values()
-        ],
+        "array": [scale * (f.bound("high") - f.ef_g_per_km) for f in measured.values()],
+        "arrayminus": [scale * (f.ef_g_per_km - f.bound("low")) for f in measured.values()],
         "color": INK,
         "thickness": 1.2,
     }
@@ -32,7 +32,10 @@ def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, Mea
         of_code = [r for r in rows if r["code"] == code and r["vehicle_class"] in measured]
         x = [label(t.term(r["vehicle_class"])) for r in of_code]
         figure.add_bar(
-            x=x, y=[r["ef_g_per_km"] for r in of_code], marker=LOOKS[code].bar(), name=label(code_named(code).title)
+            x=x,
+            y=[scale * r["ef_g_per_km"] for r in of_code],
+            marker=LOOKS[code].bar(),
+            name=label(code_named(code).title),
         )
     figure.update_xaxes(type="category")
     caption = t(
@@ -46,6 +49,7 @@ def baselines_table(subject: Subject, t: Language) -> list[Block]:
     if not subject.parameters or not subject.parameters.baselines:
         return []
     derived = {p: any(f.derived for f in by_class.values()) for p, by_class in subject.parameters.factors.items()}
+    order = pollutants_among(b.pollutant for b in subject.parameters.baselines)
     headings = [
         t("Code"),
         t("Basis"),
@@ -69,7 +73,7 @@ def baselines_table(subject: Subject, t: Language) -> list[Block]:
             t.number(b.annual_reduction_pct),
             t.term(b.evidence),
         ]
-        for b in subject.parameters.baselines
+        for b in sorted(subject.parameters.baselines, key=lambda b: (b.code, b.basis, order.index(b.pollutant)))
     ]
     return [
         Table(
@@ -104,15 +108,15 @@ def against_codes(subject: Subject, t: Language) -> Section | None:
     for pollutant, name in dict.fromkeys((r["pollutant"], r["vehicle_class"]) for r in rows):
         measured = factors[pollutant][name]
         cells = {
-            r["code"]: t.number(r["ef_g_per_km"]) + t.doubt(r["evidence"])
+            r["code"]: t.factor(pollutant, r["ef_g_per_km"]) + t.doubt(r["evidence"])
             for r in rows
             if (r["pollutant"], r["vehicle_class"]) == (pollutant, name)
         }
         body.append(
             [
-                t.pollutant(pollutant, measured.derived),
+                t.per_km(pollutant, measured.derived),
                 t.term(name),
-                t.number(measured.ef_g_per_km),
+                t.factor(pollutant, measured.ef_g_per_km),
                 *(cells.get(code, "–") for code in codes),
             ]
         )
@@ -126,13 +130,11 @@ def against_codes(subject: Subject, t: Language) -> Section | None:
             )
         ),
         *(_bars(subject, t, p, factors[p]) for p in dict.fromkeys(r["pollutant"] for r in rows)),
-        Table(
-            t("Measured and code factors in g/km. † rests on a carried factor, ‡ on an extrapolated one."),
-            headings,
-            body,
-        ),
+        Table(t("Measured and code factors. † rests on a carried factor, ‡ on an extrapolated one."), headings, body),
     ]
     parameters = subject.parameters
     assert parameters and parameters.conditions
     fleets = [(subject.name, parameters.conditions.year, p, parameters.fleet_g_per_km(p) or 0.0) for p in factors]
-    return Section("codes", title, blocks + baselines_table(subject, t) + among_published(t, fleets, subject.simulated))
+    return Section(
+        "codes", title, blocks + baselines_table(subject, t) + details(among_published(t, fleets, subject.simulated))
+    )

@@ -13,7 +13,7 @@ MAX_STATIONS = 12
 
 
 def _axis(t: Language, summary: pl.DataFrame) -> str:
-    name = t.pollutant(summary["pollutant"][0], summary["derived"].all(), as_emitted=False)
+    name = t.pollutant(summary["pollutant"][0], summary["derived"].all())
     return f"{name}, {t.unit(summary['unit'][0])}"
 
 
@@ -50,7 +50,7 @@ def _figures(subject: Subject, t: Language, summary: pl.DataFrame, intervals: pl
                 marker=look.marker(5),
             )
     cycle.update_xaxes(range=[0, 24], dtick=6)
-    name = t.pollutant(pollutant, summary["derived"].all(), as_emitted=False)
+    name = t.pollutant(pollutant, summary["derived"].all())
     caption = [t("{pollutant} over time.", pollutant=name)]
     if limit is not None and limit < 4 * ranked["peak"][0]:
         level_line(series, limit, t("limit"))
@@ -67,8 +67,11 @@ def _figures(subject: Subject, t: Language, summary: pl.DataFrame, intervals: pl
             t("The {count} stations with the highest peaks are drawn; click the legend for others.", count=len(shown))
         )
     daily = t("{pollutant} through the day.", pollutant=name)
-    return Figure(f"series-{pollutant}", t.space.join(caption), series, wide=True), Figure(
-        f"daily-{pollutant}", daily, cycle
+    # Where there are factors, a series is evidence for them, and no finding unless it passes a limit.
+    is_detail = bool(subject.rows("emission_factors", chosen=True)) and not summary["hours_above_limit"].sum()
+    return (
+        Figure(f"series-{pollutant}", t.space.join(caption), series, wide=True, detail=is_detail),
+        Figure(f"daily-{pollutant}", daily, cycle, detail=True),
     )
 
 
@@ -88,12 +91,7 @@ def _table(subject: Subject, t: Language) -> Table:
     ]
     numbers = ("hours", "mean", "peak", "limit", "hours_above_limit", "hours_at_floor")
     body = [
-        [
-            t.pollutant(r["pollutant"], r["derived"], as_emitted=False),
-            r["station"],
-            t.unit(r["unit"]),
-            *(t.number(r[c]) for c in numbers),
-        ]
+        [t.pollutant(r["pollutant"], r["derived"]), r["station"], t.unit(r["unit"]), *(t.number(r[c]) for c in numbers)]
         for r in rows
     ]
     sources = t.listed(sorted({t.phrase(r["limit_source"]) for r in rows if r["limit_source"]})) or "–"

@@ -111,4 +111,4 @@ def data_quality(subject: Subject, t: Language) -> Section:
         blocks.append(Table(caption, [t("Station"), t("Channel"), t("Flag"), t("Hours")], body, folded=len(body) > 12))
     elif subject.has("intervals"):
         blocks.append(Text(t("No reading is out of range, stuck, a spike or on a reporting floor.")))
-    return Section("data", title, blocks + notes_on(subject, t, "data"))
+    return Section("data", title, blocks + notes_on(subject, t, "data"), detail=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from ...analysis.gases import pollutants_among
 from ..blocks import Block, Figure, Table
 from ..language import Language
 from ..style import GREY, INK, MAX_POINTS, canvas, label, series_xy
@@ -23,10 +24,16 @@ def _name(t: Language, rows: pl.DataFrame) -> str:
 
 def _hourly(t: Language, rows: pl.DataFrame) -> Figure:
     """Measured against fitted. A long campaign is sampled evenly, with its worst points kept."""
-    x, y = rows["fitted_g_per_km"].to_numpy(), rows["ef_g_per_km"].to_numpy()
+    scale, unit = t.factor_scale(rows["pollutant"][0]), t.factor_unit(rows["pollutant"][0])
+    x, y = scale * rows["fitted_g_per_km"].to_numpy(), scale * rows["ef_g_per_km"].to_numpy()
     kept = np.union1d(np.arange(0, len(x), len(x) // MAX_POINTS + 1), np.argsort(-np.abs(y - x))[:20])
     figure, ends = (
-        canvas(t("Fitted fleet factor, g/km"), t("Measured fleet factor, g/km"), 290, from_zero=False),
+        canvas(
+            t("Fitted fleet factor, {unit}", unit=unit),
+            t("Measured fleet factor, {unit}", unit=unit),
+            290,
+            from_zero=False,
+        ),
         [float(x.min()), float(x.max())],
     )
     marker = {"color": INK, "size": 5, "opacity": 0.55 if len(kept) < 200 else 0.25}
@@ -67,7 +74,8 @@ def fit_figures(subject: Subject, t: Language) -> list[Figure]:
     """Each pollutant's two methods, side by side."""
     figures = [_parcel(subject, t, rows) for rows in _main(subject.local("parcel_residuals"))]
     figures += [_hourly(t, rows) for rows in _main(subject.tables["balance"].drop_nulls("fitted_g_per_km"))]
-    return sorted(figures, key=lambda figure: figure.name.rpartition("-")[2])
+    order = pollutants_among(figure.name.split("-", 2)[2] for figure in figures)
+    return sorted(figures, key=lambda figure: order.index(figure.name.split("-", 2)[2]))
 
 
 def _days(subject: Subject, t: Language) -> Table:
@@ -78,13 +86,13 @@ def _days(subject: Subject, t: Language) -> Table:
         ].unique(maintain_order=True)
         for day in rows.filter(pl.col("day").is_in(worst.head(MAX_DAYS).implode())).partition_by("day"):
             without = [
-                f"{t.term(name)} {t.number(value)}"
+                f"{t.term(name)} {t.factor(day['pollutant'][0], value)}"
                 for name, value in day.select("vehicle_class", "ef_without_g_per_km").rows()
             ]
             numbers = [t.number(day[column][0]) for column in ("rise_mg_m3", "predicted_mg_m3")]
             body.append(
                 [
-                    _name(t, rows),
+                    t.per_km(rows["pollutant"][0], rows["derived"][0]),
                     day["day"][0],
                     *numbers,
                     t.number(round(day["error_pct"][0] or 0, 1), trim=True),
@@ -97,7 +105,7 @@ def _days(subject: Subject, t: Language) -> Table:
         t("Rise, mg/m³"),
         t("Predicted, mg/m³"),
         t("Error, %"),
-        t("Factors without that day, g/km"),
+        t("Factors without that day"),
     ]
     return Table(
         t("Each day predicted from the others, and its influence on the parcel factors (at most the ten worst)."),
@@ -131,16 +139,16 @@ def fit_tables(subject: Subject, t: Language) -> list[Block]:
     if stretches := subject.rows("stretch_factors"):
         body = [
             [
-                t.pollutant(r["pollutant"], r["derived"]),
+                t.per_km(r["pollutant"], r["derived"]),
                 f"{r['station_a']} – {r['station_b']}",
-                t.number(r["ef_g_per_km"]),
+                t.factor(r["pollutant"], r["ef_g_per_km"]),
             ]
             for r in stretches
         ]
         blocks.append(
             Table(
                 t("The fleet's factor between neighbouring stations."),
-                [t("Pollutant"), t("Stretch"), t("Factor, g/km")],
+                [t("Pollutant"), t("Stretch"), t("Emission")],
                 body,
             )
         )

@@ -5,12 +5,13 @@ from typing import Any
 import polars as pl
 
 from ...analysis.codes.registry import code_named
-from ..blocks import Block, Figure, Section, Table, Text, notes_on
+from ..blocks import Block, Figure, Section, Table, details, notes_on
 from ..language import Language
-from ..obstacles import obstacles
+from ..names import criterion_name, regime_name
 from ..style import GREY, canvas, label, level_line
 from ..subject import Subject
-from .air import CRITERIA, criterion_name, regime_name
+from .air import CRITERIA
+from .fans import obstacles_table
 from .rules import verdict
 
 Row = dict[str, Any]
@@ -24,16 +25,6 @@ def _whose(row: Row) -> Row:
 def _positions(subject: Subject, t: Language, design: Row) -> str:
     positions_m = dict.fromkeys(row["position_m"] for row in subject.rows("exchanges", **_whose(design)))
     return t.listed([t.number(position_m, trim=True) for position_m in positions_m], strong=True)
-
-
-def exchange_sentence(subject: Subject, t: Language, design: Row) -> str:
-    return t(
-        "With shafts at {positions} m, the {basis} basis takes {fans} jet fans and {power} kW.",
-        positions=_positions(subject, t, design),
-        basis=t.term(design["basis"]),
-        fans=t.number(design["fans_installed"]),
-        power=t.number(design["power_kw"]),
-    )
 
 
 def _design_table(subject: Subject, t: Language) -> Table:
@@ -70,7 +61,7 @@ def _worst_regime(subject: Subject, **whose: Any) -> Row:
 
 
 def _pollution_figure(subject: Subject, t: Language, code: str, year: int) -> Figure:
-    figure, cases = canvas(t("Distance from the entrance, m"), t("Share of the limit, %"), 360), []
+    figure, cases = canvas(t("Distance from the entrance, m"), t.in_year(t("Share of the limit, %"), year), 360), []
     for basis, dash in DASHES.items():
         whose = {"code": code, "basis": basis, "year": year}
         if not subject.rows("sections", **whose):
@@ -153,17 +144,12 @@ def air_exchanges(subject: Subject, t: Language) -> Section | None:
     if not (designs := subject.rows("exchange_designs")):
         return None
     blocks: list[Block] = [_design_table(subject, t)]
-    for design in (design for design in designs if not design["buildable"]):
-        reasons = t.listed(obstacles(t, subject.tables, design), strong=True)
-        sentence = t(
-            "On the {basis} basis this design cannot be built, as {reasons}.",
-            basis=t.term(design["basis"]),
-            reasons=reasons,
-        )
-        blocks.append(Text(f"{code_named(design['code']).title}, {design['year']}. {sentence}", "warning"))
-    last_years = {design["code"]: design["year"] for design in sorted(designs, key=lambda design: design["year"])}
-    blocks += [_pollution_figure(subject, t, code, year) for code, year in last_years.items()]
-    blocks += [*_by_regime(subject, t), *notes_on(subject, t, "exchanges")]
+    failing = [design for design in designs if not design["buildable"]]
+    blocks += obstacles_table(subject, t, failing, t("These designs cannot be built with these shafts."))
+    drawn = [d["code"] for d in designs if d["year"] == subject.design_year and d["basis"] in DASHES]
+    codes = sorted(dict.fromkeys(drawn), key=lambda code: code != subject.lead_code)
+    figures = [_pollution_figure(subject, t, code, subject.design_year) for code in codes]
+    blocks += [*figures[:1], *details(figures[1:]), *_by_regime(subject, t), *notes_on(subject, t, "exchanges")]
     if not all(design["proposed"] for design in designs):
         blocks += notes_on(subject, t, "fans")
     return Section("exchanges", t("Air exchanged through shafts"), blocks)

@@ -5,10 +5,10 @@ import polars as pl
 from ...analysis.codes.registry import code_named
 from ..blocks import Block, Figure, Section, Table, Text, needs, notes_on
 from ..language import Language
+from ..names import regime_name
 from ..obstacles import fans_for_spare_air, has_given_exchanges, is_buildable, obstacles
 from ..style import BASES, INK, canvas, label, looks
 from ..subject import Subject
-from .air import regime_name
 
 PRESSURES = {
     "friction": ["friction_pa"],
@@ -25,13 +25,24 @@ def _shown(fans: pl.DataFrame) -> pl.DataFrame:
     return fans.with_columns(pl.when(can_be_built).then(column).alias(column) for column in COUNTS if column in fans)
 
 
-def plant_sentence(subject: Subject, t: Language, design_row: dict) -> str | None:
-    """Why a design cannot be built, or else what SP 298's spare capacity asks of it."""
+def obstacles_table(subject: Subject, t: Language, designs: list[dict], caption: str) -> list[Block]:
+    """What stops each of these designs from being built."""
+    body = [
+        [
+            code_named(row["code"]).title,
+            t.term(row["basis"]),
+            str(row["year"]),
+            t.listed(obstacles(t, subject.tables, row), strong=True),
+        ]
+        for row in designs
+    ]
+    return [Table(caption, [t("Code"), t("Basis"), t("Year"), t("Why")], body)] if body else []
+
+
+def _spare_capacity(subject: Subject, t: Language, design_row: dict) -> str | None:
+    """What SP 298's spare capacity asks of a design."""
     basis = t.term(design_row["basis"])
-    if not is_buildable(design_row):
-        reasons = t.listed(obstacles(t, subject.tables, design_row), strong=True)
-        return t("On the {basis} basis this design cannot be built, as {reasons}.", basis=basis, reasons=reasons)
-    if design_row.get("spare_air_m3_s") is None or design_row["fans_running"] is None:
+    if not is_buildable(design_row) or design_row.get("spare_air_m3_s") is None or design_row["fans_running"] is None:
         return None
     if (count := fans_for_spare_air(subject.tables["fans"], design_row)) is None:
         return t("On the {basis} basis jet fans cannot give the 50% spare capacity of SP 298 clause 5.15.", basis=basis)
@@ -47,7 +58,7 @@ def plant_sentence(subject: Subject, t: Language, design_row: dict) -> str | Non
 
 
 def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption: str) -> Figure:
-    figure = canvas(t("Code"), axis, 300)
+    figure = canvas(t("Code"), t.in_year(axis, design["year"][0]), 300)
     for of_basis in design.partition_by("basis"):
         titles, values = [label(code_named(code).title) for code in of_basis["code"]], of_basis[column].to_list()
         texts = [t.number(r[column]) + t.doubt(r["evidence"]) for r in of_basis.iter_rows(named=True)]
@@ -61,11 +72,11 @@ def _by_basis(t: Language, design: pl.DataFrame, column: str, axis: str, caption
             name=label(t.term(of_basis["basis"][0])),
         )
     figure.update_xaxes(type="category")
-    return Figure(column.replace("_", "-"), caption, figure, wide=True)
+    return Figure(column.replace("_", "-"), caption, figure, wide=True, detail=True)
 
 
 def _pressures(t: Language, rows: pl.DataFrame) -> Figure:
-    figure = canvas(t("Pressure against the air, Pa"), "", 140 + 26 * rows.height)
+    figure = canvas(t.in_year(t("Pressure against the air, Pa"), rows["year"][0]), "", 140 + 26 * rows.height)
     names = [
         label(
             f"{code_named(r['code']).title}, {t.term(r['basis'])}, "
@@ -86,7 +97,11 @@ def _pressures(t: Language, rows: pl.DataFrame) -> Figure:
     figure.update_layout(barmode="relative", yaxis={"type": "category", "autorange": "reversed"})
     return Figure(
         "pressure",
-        t("The pressure balance in the case that needs most thrust. Traffic that pushes the air counts as negative."),
+        t(
+            "The pressure balance in the case that needs most thrust in {year}. Traffic that pushes the air counts "
+            "as negative.",
+            year=rows["year"][0],
+        ),
         figure,
         wide=True,
     )
@@ -126,7 +141,7 @@ def jet_fans(subject: Subject, t: Language) -> Section | None:
         return Section("fans", t("Jet fans"), needs(t("This section needs a design with longitudinal ventilation.")))
     fans = _shown(subject.tables["fans"])
     design = fans.filter("design_value")
-    last = design.filter(pl.col("year") == pl.max("year"))
+    last = design.filter(year=subject.design_year)
     blocks: list[Block] = [
         _table(
             t,
@@ -135,9 +150,12 @@ def jet_fans(subject: Subject, t: Language) -> Section | None:
             False,
         )
     ]
-    for row in subject.rows("fans", design_value=True):
-        if sentence := plant_sentence(subject, t, row):
-            blocks.append(Text(f"{code_named(row['code']).title}, {row['year']}. {sentence}", "warning"))
+    designs = subject.rows("fans", design_value=True)
+    failing = [row for row in designs if not is_buildable(row)]
+    blocks += obstacles_table(subject, t, failing, t("These designs cannot be built as one section with jet fans."))
+    for row in designs:
+        if sentence := _spare_capacity(subject, t, row):
+            blocks.append(Text(f"{code_named(row['code']).title}, {row['year']}. {sentence}", "info"))
     if last["fans_installed"].count() > 1:
         blocks.append(
             _by_basis(
@@ -145,12 +163,18 @@ def jet_fans(subject: Subject, t: Language) -> Section | None:
                 last.drop_nulls("fans_installed"),
                 "fans_installed",
                 t("Jet fans with reserve, number"),
-                t("Jet fans by code and basis."),
+                t("Jet fans by code and basis, in {year}.", year=subject.design_year),
             )
         )
     if last["power_kw"].count() > 1:
         blocks.append(
-            _by_basis(t, last.drop_nulls("power_kw"), "power_kw", t("Power, kW"), t("Power of the running fans."))
+            _by_basis(
+                t,
+                last.drop_nulls("power_kw"),
+                "power_kw",
+                t("Power, kW"),
+                t("Power of the running fans in {year}.", year=subject.design_year),
+            )
         )
     blocks += [_pressures(t, last), _table(t, fans, t("Every traffic regime."), fans.height > 8)]
     return Section("fans", t("Jet fans"), blocks + notes_on(subject, t, "fans"))

@@ -2,40 +2,43 @@
 
 from typing import Any
 
-from ..blocks import Block, Section, Table, notes_on
+from ..blocks import Block, Section, Table, details, notes_on
 from ..language import Language
 from ..subject import Subject
 from .diagnostics import fit_figures, fit_tables
 
 
-def interval(t: Language, low: float | None, high: float | None) -> str:
-    return "–" if low is None or high is None else t("{low} to {high}", low=low, high=high)
-
-
 def _factor_cells(t: Language, row: dict[str, Any]) -> list[str]:
+    pollutant = row["pollutant"]
     return [
-        t.pollutant(row["pollutant"], row["derived"]),
+        t.per_km(pollutant, row["derived"]),
         t.term(row["vehicle_class"]),
-        t.number(row["ef_g_per_km"]),
-        interval(t, row["ci_low"], row["ci_high"]),
-        interval(t, row["total_low"], row["total_high"]),
+        t.factor(pollutant, row["ef_g_per_km"]),
+        t.interval(row["ci_low"], row["ci_high"], pollutant),
+        t.interval(row["total_low"], row["total_high"], pollutant),
     ]
 
 
 def _factor_headings(t: Language) -> list[str]:
-    return [t("Pollutant"), t("Class"), t("Factor, g/km"), t("95% sampling interval"), t("95% total interval")]
+    return [t("Pollutant"), t("Class"), t("Emission"), t("95% sampling interval"), t("95% total interval")]
 
 
 def _factors(subject: Subject, t: Language, method: str) -> Table:
     rows = subject.rows("emission_factors", method=method)
     headings = [*_factor_headings(t), t("Non-negative fit"), "VIF", t("Status")]
     body = [
-        [*_factor_cells(t, r), t.number(r["ef_nonnegative_g_per_km"]), t.number(r["vif"], 2), t.phrase(r["status"])]
+        [
+            *_factor_cells(t, r),
+            t.factor(r["pollutant"], r["ef_nonnegative_g_per_km"]),
+            t.number(r["vif"], 2),
+            t.phrase(r["status"]),
+        ]
         for r in rows
     ]
     caption = t(
         "Emission factors per vehicle by the {method} method. VIF shows how far the classes' collinearity "
-        "inflates the variance.",
+        "inflates the variance. The sampling interval is the fit's own, and the total one adds the "
+        "instruments' errors.",
         method=t.term(method),
     )
     is_unused = bool(subject.rows("emission_factors", chosen=True)) and not any(r["chosen"] for r in rows)
@@ -60,12 +63,13 @@ def _candidates(subject: Subject, t: Language) -> list[Block]:
     for fit in subject.tables["candidate_fits"].filter(derived=False).partition_by("pollutant", "scale", "zero"):
         first, *_ = rows = fit.to_dicts()
         factors = [
-            f"{t.term(r['vehicle_class'])} {t.number(r['ef_g_per_km'])} ({interval(t, r['ci_low'], r['ci_high'])})"
+            f"{t.term(r['vehicle_class'])} {t.factor(r['pollutant'], r['ef_g_per_km'])} "
+            f"({t.interval(r['ci_low'], r['ci_high'], r['pollutant'])})"
             for r in rows
         ]
-        names = [t.term(first[column]) for column in ("pollutant", "scale", "zero", "role")]
+        names = [t.per_km(first["pollutant"]), *(t.term(first[column]) for column in ("scale", "zero", "role"))]
         body.append([*names, t.number(round(first["unexplained_pct"])), t.listed(factors, strong=True)])
-    headings = [t("Pollutant"), t("Time scale"), t("Sensor zero"), t("Result"), t("Unexplained, %"), t("Factor, g/km")]
+    headings = [t("Pollutant"), t("Time scale"), t("Sensor zero"), t("Result"), t("Unexplained, %"), t("Emission")]
     caption = t(
         "Every fit that the auto method tried, with the share of the mean rise that it does not put down to traffic."
     )
@@ -75,10 +79,10 @@ def _candidates(subject: Subject, t: Language) -> list[Block]:
 def _fuel_by_class(subject: Subject, t: Language) -> list[Block]:
     body = [
         [
-            t.pollutant(r["pollutant"], r["derived"]),
+            t.per_km(r["pollutant"], r["derived"], per="kg"),
             t.term(r["vehicle_class"]),
-            t.number(r["ef_g_per_kg"]),
-            interval(t, r["ci_low"], r["ci_high"]),
+            t.factor(r["pollutant"], r["ef_g_per_kg"]),
+            t.interval(r["ci_low"], r["ci_high"], r["pollutant"]),
             t.number(r["fuel_g_per_km"]),
             t.phrase(r["status"]),
         ]
@@ -87,7 +91,7 @@ def _fuel_by_class(subject: Subject, t: Language) -> list[Block]:
     headings = [
         t("Pollutant"),
         t("Class"),
-        t("Factor, g/kg of fuel"),
+        t("For each kg of fuel"),
         t("95% sampling interval"),
         t("Implied fuel use, g/km"),
         t("Status"),
@@ -102,13 +106,13 @@ def emission_factors(subject: Subject, t: Language) -> Section:
         fitted = subject.tables["emission_factors"].sort("chosen", descending=True, maintain_order=True)
         first, *others = (_factors(subject, t, method) for method in fitted["method"].unique(maintain_order=True))
         blocks += [first, *_congested(subject, t), *others, *_candidates(subject, t)]
-        blocks += [*fit_figures(subject, t), *fit_tables(subject, t)]
+        blocks += details([*fit_figures(subject, t), *fit_tables(subject, t)])
     if fuel := subject.rows("fuel_factors"):
         body = [
             [
-                t.pollutant(r["pollutant"], r["derived"]),
-                t.number(r["ef_g_per_kg"]),
-                interval(t, r["ci_low"], r["ci_high"]),
+                t.per_km(r["pollutant"], r["derived"], per="kg"),
+                t.factor(r["pollutant"], r["ef_g_per_kg"]),
+                t.interval(r["ci_low"], r["ci_high"], r["pollutant"]),
                 t.number(r["implied_fuel_g_per_km"]),
             ]
             for r in fuel
@@ -120,10 +124,9 @@ def emission_factors(subject: Subject, t: Language) -> Section:
         blocks.append(
             Table(
                 caption,
-                [t("Pollutant"), t("Factor, g/kg of fuel"), t("95% sampling interval"), t("Implied fuel use, g/km")],
+                [t("Pollutant"), t("For each kg of fuel"), t("95% sampling interval"), t("Implied fuel use, g/km")],
                 body,
             )
         )
-    return Section(
-        "factors", t("Emission factors"), blocks + _fuel_by_class(subject, t) + notes_on(subject, t, "factors")
-    )
+    notes = details(notes_on(subject, t, "factors"), unless=not blocks)
+    return Section("factors", t("Emission factors"), blocks + _fuel_by_class(subject, t) + notes)

@@ -86,4 +86,4 @@ def methods(subject: Subject, t: Language) -> Section:
         Table(caption, [t("File"), "SHA-256"], files[:MAX_FILES], folded=len(files) > 20),
         Text(t("Made with {versions}.", versions=versions)),
     ]
-    return Section("methods", t("Methods and sources"), blocks)
+    return Section("methods", t("Methods and sources"), blocks, detail=True)

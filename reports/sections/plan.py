@@ -66,7 +66,10 @@ def _figure(rows: pl.DataFrame, t: Language) -> Figure:
 
 def planned_campaigns(subject: Subject, t: Language) -> Section:
     pollutants = subject.tables["plan"].partition_by("pollutant")
-    blocks: list[Block] = [*notes_on(subject, t, "plan"), *(_figure(rows, t) for rows in pollutants)]
+    blocks: list[Block] = [
+        *notes_on(subject, t, "plan", with_cautions=True),
+        *(_figure(rows, t) for rows in pollutants),
+    ]
     return Section(
         "plan", t("Precision of the planned campaigns"), [*blocks, *(plan_table(rows, t) for rows in pollutants)]
     )

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ...analysis.gases import pollutants_among
 from ...analysis.parameters.published import published_factors
 from ..blocks import Block, Figure, Table
 from ..language import Language
@@ -19,13 +20,13 @@ def among_published(t: Language, our_points: list[Point], simulated: bool) -> li
             continue
         rows, figure = (
             fleets.filter(pollutant=pollutant),
-            canvas(t("Year"), f"{t.term(pollutant)}, {t.unit('g/km')}", 290, from_zero=False),
+            canvas(t("Year"), t.per_km(pollutant), 290, from_zero=False),
         )
         marker = {"color": GREY, "symbol": "circle-open", "size": 8}
         names = [label(name) for name in rows["tunnel"]]
         figure.add_scatter(
             x=rows["year"].to_list(),
-            y=rows["ef_g_per_km"].to_list(),
+            y=(t.factor_scale(pollutant) * rows["ef_g_per_km"]).to_list(),
             text=names,
             mode="markers",
             marker=marker,
@@ -35,7 +36,7 @@ def among_published(t: Language, our_points: list[Point], simulated: bool) -> li
         ours = label(t("this report (simulated)") if simulated else t("this report"))
         figure.add_scatter(
             x=years,
-            y=values,
+            y=[t.factor_scale(pollutant) * value for value in values],
             text=[*map(label, names)],
             mode="markers",
             marker={"color": ALARM, "symbol": "star", "size": 13},
@@ -53,14 +54,16 @@ def among_published(t: Language, our_points: list[Point], simulated: bool) -> li
         [
             r["tunnel"],
             str(r["year"]),
-            t.term(r["pollutant"]),
+            t.per_km(r["pollutant"]),
             t.term(r["vehicle_class"]),
-            t.number(r["ef_g_per_km"], 5, trim=True),
+            t.number(t.factor_scale(r["pollutant"]) * r["ef_g_per_km"], 5, trim=True),
             t.source(r["source"]),
         ]
-        for r in studies.sort("pollutant", "year", maintain_order=True)
+        for r in studies.sort(
+            pl.col("pollutant").cast(pl.Enum(pollutants_among(studies["pollutant"]))), "year", maintain_order=True
+        )
         .filter(pl.col("ef_g_per_km") > 0)
         .iter_rows(named=True)
     ]
-    headings = [t("Tunnel"), t("Year"), t("Pollutant"), t("Class"), t("Factor, g/km"), t("Source")]
+    headings = [t("Tunnel"), t("Year"), t("Pollutant"), t("Class"), t("Emission"), t("Source")]
     return [*blocks, Table(t("The published studies."), headings, body, folded=True)]

@@ -3,12 +3,11 @@
 import polars as pl
 
 from ...analysis.vehicles import FLEET
-from ..blocks import Block, Figure, Section, Table, Text, notes_on
+from ..blocks import Block, Figure, Section, Table, Text, details, notes_on
 from ..language import Language
 from ..style import canvas, label, looks
 from ..subject import Subject
 from .comparison import baselines_table
-from .fit import interval
 from .published import among_published
 
 
@@ -19,19 +18,20 @@ def _set_name(t: Language, row: dict) -> str:
 def _figure(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
     pollutant = rows["pollutant"][0]
     name, pooled = t.pollutant(pollutant, rows["derived"].any()), subject.rows("pooled_factors", pollutant=pollutant)
-    figure = canvas(f"{name}, {t.unit('g/km')}", "", 150 + 42 * (rows["name"].n_unique() + 1))
+    figure = canvas(f"{name}, {t.factor_unit(pollutant)}", "", 150 + 42 * (rows["name"].n_unique() + 1))
+    scale = t.factor_scale(pollutant)
     for vehicle_class, look in looks(rows["vehicle_class"]).items():
         of_class = rows.filter(vehicle_class=vehicle_class).to_dicts()
         names = [*(label(_set_name(t, r)) for r in of_class), label(t("pooled"))]
         of_class += [r for r in pooled if r["vehicle_class"] == vehicle_class]
         errors = {
-            "array": [(r["ci_high"] or r["ef_g_per_km"]) - r["ef_g_per_km"] for r in of_class],
+            "array": [scale * ((r["ci_high"] or r["ef_g_per_km"]) - r["ef_g_per_km"]) for r in of_class],
             "color": look.colour,
             "thickness": 1.2,
         }
         figure.add_scatter(
             y=names,
-            x=[r["ef_g_per_km"] for r in of_class],
+            x=[scale * r["ef_g_per_km"] for r in of_class],
             error_x=errors,
             mode="markers",
             marker=look.marker(9),
@@ -52,22 +52,23 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
 def _tables(subject: Subject, t: Language) -> list[Block]:
     compared = [
         [
-            t.pollutant(r["pollutant"], r["derived"]),
+            t.per_km(r["pollutant"], r["derived"]),
             t.term(r["vehicle_class"]),
             _set_name(t, r),
-            t.number(r["as_measured_g_per_km"]),
-            t.number(r["ef_g_per_km"]) + t.doubt(r["evidence"]),
-            interval(t, r["ci_low"], r["ci_high"]),
+            t.factor(r["pollutant"], r["as_measured_g_per_km"]),
+            t.factor(r["pollutant"], r["ef_g_per_km"]) + t.doubt(r["evidence"]),
+            t.interval(r["ci_low"], r["ci_high"], r["pollutant"]),
             t.number(r["change_pct"], 2),
             "–" if r["differs"] is None else t("yes") if r["differs"] else t("no"),
         ]
-        for r in sorted(subject.rows("compared_factors"), key=lambda r: (r["pollutant"], r["vehicle_class"]))
+        for alike in subject.tables["compared_factors"].partition_by("pollutant", "vehicle_class")
+        for r in alike.iter_rows(named=True)
     ]
     headings = [
         t("Pollutant"),
         t("Class"),
         t("Set"),
-        t("As measured, g/km"),
+        t("As measured"),
         t("At common conditions"),
         t("95% interval"),
         t("Change from the first, %"),
@@ -84,7 +85,7 @@ def _tables(subject: Subject, t: Language) -> list[Block]:
             f"{r['first_year']}–{r['last_year']}",
             str(r["points"]),
             t.number(r["annual_reduction_pct"]),
-            interval(t, r["ci_low"], r["ci_high"]),
+            t.interval(r["ci_low"], r["ci_high"]),
         ]
         for r in subject.rows("yearly_reduction")
     ]
@@ -126,6 +127,6 @@ def sets_side_by_side(subject: Subject, t: Language) -> Section:
         *figures,
         *_tables(subject, t),
         *baselines_table(subject, t),
-        *among_published(t, fleets, subject.simulated),
+        *details(among_published(t, fleets, subject.simulated)),
     ]
     return Section("sets", t("The campaigns side by side"), blocks + notes_on(subject, t, "compare"))

@@ -5,15 +5,15 @@ import polars as pl
 from ...analysis.codes.registry import code_named
 from ..blocks import Block, Figure, Section, Table, notes_on
 from ..language import Language
+from ..names import criterion_name, regime_name
 from ..style import canvas, label, level_line, looks
 from ..subject import Subject
-from .air import criterion_name, regime_name
 from .rules import verdict
 
 
 def _along(t: Language, rows: pl.DataFrame, x: pl.Expr, y: str, axis: str, name: str, caption: str) -> Figure:
     figure, by_speed = (
-        canvas(t("Distance from the entrance, m"), axis, 300),
+        canvas(t("Distance from the entrance, m"), t.in_year(axis, rows["year"][0]), 300),
         rows.drop_nulls(y).partition_by("speed_kmh"),
     )
     for at_speed, look in zip(by_speed, looks(str(i) for i in range(len(by_speed))).values(), strict=True):
@@ -25,12 +25,12 @@ def _along(t: Language, rows: pl.DataFrame, x: pl.Expr, y: str, axis: str, name:
             line=look.line(),
             name=label(speed),
         )
-    return Figure(name, caption, figure)
+    return Figure(name, caption + t.space + t("The design year is {year}.", year=rows["year"][0]), figure)
 
 
 def _figures(subject: Subject, t: Language) -> list[Figure]:
     flows, profile = (
-        subject.tables[name].filter(pl.col("year") == pl.max("year"), pl.col("regime").ne_missing("maintenance"))
+        subject.tables[name].filter(pl.col("year") == subject.design_year, pl.col("regime").ne_missing("maintenance"))
         for name in ("shaft_flows", "shaft_profile")
     )
     middle = (pl.col("start_m") + pl.col("end_m")) / 2

@@ -78,4 +78,4 @@ def calculation_sheet(subject: Subject, t: Language) -> Section | None:
             folded=True,
         ),
     ]
-    return Section("sheet", t("Calculation sheet"), blocks + notes_on(subject, t, "sheet"))
+    return Section("sheet", t("Calculation sheet"), blocks + notes_on(subject, t, "sheet"), detail=True)

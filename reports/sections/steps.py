@@ -16,7 +16,7 @@ def _wrapped(text: str) -> str:
 
 
 def _figure(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
-    code, figure = rows["code"][0], canvas(t("Required air, m³/s"), "", 300)
+    code, figure = rows["code"][0], canvas(t.in_year(t("Required air, m³/s"), subject.design_year), "", 300)
     texts = [
         f" {t.number(r['air_m3_s'])}{t.doubt(r['evidence'])} "
         f"{_wrapped(t.term(subject.substance(code, r['criterion'])))}"
@@ -41,7 +41,7 @@ def _figure(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
         code=code_named(code).title,
         year=rows["year"][0],
     )
-    return Figure(f"steps-{code}", caption, figure)
+    return Figure(f"steps-{code}", caption, figure, wide=True, detail=code != subject.lead_code)
 
 
 def step_figures(subject: Subject, t: Language) -> list[Block]:
@@ -49,5 +49,5 @@ def step_figures(subject: Subject, t: Language) -> list[Block]:
         return []
     return [
         _figure(subject, t, rows)
-        for rows in subject.tables["air_steps"].filter(pl.col("year") == pl.max("year")).partition_by("code")
+        for rows in subject.tables["air_steps"].filter(year=subject.design_year).partition_by("code")
     ]

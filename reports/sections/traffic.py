@@ -67,4 +67,4 @@ def traffic_and_air(subject: Subject, t: Language) -> Section:
     blocks += (
         [_air_speed(subject, t, speeds)] if speeds.height else needs(t("The air-speed figure needs an anemometer log."))
     )
-    return Section("traffic", t("Traffic and air speed"), blocks + notes_on(subject, t, "traffic"))
+    return Section("traffic", t("Traffic and air speed"), blocks + notes_on(subject, t, "traffic"), detail=True)

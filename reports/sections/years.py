@@ -8,7 +8,6 @@ from ..blocks import Block, Figure, Section, Table, needs
 from ..language import Language
 from ..style import INK, LOOKS, canvas, label, looks
 from ..subject import Subject
-from .fit import interval
 
 # The class that emits most of each pollutant, where classes go by fuel.
 SHOWN = {"co": "gasoline", "nox": "diesel", "pm25": "diesel", "pm10": "diesel", "extinction": "diesel"}
@@ -18,12 +17,12 @@ MONTHLY = ["co", "no2", "pm25", "pm10"]
 def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
     pollutant, name = rows["pollutant"][0], rows["vehicle_class"][0]
     derived = bool(subject.parameters and subject.parameters.factors[pollutant][name].derived)
-    figure = canvas(t("Year"), f"{t.term(pollutant)}, {t.unit('g/km')}", 380, from_zero=False)
+    figure = canvas(t("Year"), t.per_km(pollutant), 380, from_zero=False)
     for of_line in rows.filter(line="code").partition_by("code"):
         code = of_line["code"][0]
         figure.add_scatter(
             x=of_line["year"].to_list(),
-            y=of_line["ef_g_per_km"].to_list(),
+            y=(t.factor_scale(pollutant) * of_line["ef_g_per_km"]).to_list(),
             mode="lines",
             line=LOOKS[code].line(2),
             name=label(code_named(code).title),
@@ -38,7 +37,7 @@ def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
             marker = {"size": [8] + [0] * (of_line.height - 1), "color": INK, "opacity": 1}
             figure.add_scatter(
                 x=of_line["year"].to_list(),
-                y=of_line["ef_g_per_km"].to_list(),
+                y=(t.factor_scale(pollutant) * of_line["ef_g_per_km"]).to_list(),
                 mode="lines+markers",
                 marker=marker,
                 line={"color": INK, "dash": dash, "width": 1.5},
@@ -52,12 +51,13 @@ def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
         name=t.term(name),
         code=code_named(reference).title,
     )
-    return Figure(f"years-{pollutant}", caption, figure)
+    return Figure(f"years-{pollutant}", caption, figure, detail=True)
 
 
 def _monthly(t: Language, rows: pl.DataFrame) -> Figure:
     name = t.pollutant(rows["pollutant"][0], rows["derived"][0])
-    figure = canvas(t("Month"), f"{name}, {t.unit('g/km')}", 300)
+    figure = canvas(t("Month"), f"{name}, {t.factor_unit(rows['pollutant'][0])}", 300)
+    rows = rows.with_columns(pl.col("ef_g_per_km", "ci_low", "ci_high") * t.factor_scale(rows["pollutant"][0]))
     for vehicle_class, look in looks(rows["vehicle_class"]).items():
         of_class = rows.filter(vehicle_class=vehicle_class)
         above, below = of_class["ci_high"] - of_class["ef_g_per_km"], of_class["ef_g_per_km"] - of_class["ci_low"]
@@ -98,7 +98,7 @@ def over_the_years(subject: Subject, t: Language) -> Section | None:
                 t.term(r["vehicle_class"]),
                 t.term(r["method"]),
                 t.number(r["annual_reduction_pct"]),
-                interval(t, r["ci_low"], r["ci_high"]),
+                t.interval(r["ci_low"], r["ci_high"]),
             ]
             for r in trends
         ]

@@ -4,7 +4,8 @@ import string
 import pytest
 from english import texts
 
-from tunnelef.reports.language import Language, catalogue
+from tunnelef.reports.language import Language
+from tunnelef.reports.languages import catalogue
 
 
 def gaps(text):

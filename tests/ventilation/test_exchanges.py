@@ -163,8 +163,13 @@ def test_each_section_has_the_jam_at_its_own_worst_place():
 
 @pytest.mark.parametrize(
     ("entry", "exhaust", "supply", "check", "section"),
-    [(500, 600, 900, "backflow", 1), (900, 700, 0, "min_speed", 2), (900, 700, 0, "fire", 2)]
-    + [(900, 100, 400, "max_air_speed", 2), (600, 100, 100, "air_change", 2)],
+    [
+        (500, 600, 900, "backflow", 1),
+        (900, 700, 0, "min_speed", 2),
+        (900, 700, 0, "fire", 2),
+        (900, 100, 400, "max_air_speed", 2),
+        (600, 100, 100, "air_change", 2),
+    ],
 )
 def test_given_flows_are_checked(entry, exhaust, supply, check, section):
     flows = {"longitudinal.entry_air_m3_s": entry, "exchanges": at(4000, exhaust_m3_s=exhaust, supply_m3_s=supply)}

@@ -1,0 +1,97 @@
+"""The campaign file's JSON Schema, with which an editor completes and checks it offline."""
+
+import hashlib
+import json
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+from pydantic_core import core_schema
+
+from ...analysis.codes.registry import CODES
+from ...analysis.gases import CHANNELS, POLLUTANTS
+from ..units import units_of
+from .campaign_file import Campaign
+from .patterns import SCHEMA_FILE
+
+# The comment by which Taplo, and so VS Code's Even Better TOML, finds a file's schema.
+SCHEMA_LINE = f"#:schema ./{SCHEMA_FILE}"
+_CHECKSUM = "$comment"
+_DEFINITIONS = "#/definitions/"
+
+
+class _ForToml(GenerateJsonSchema):
+    """TOML has no null, and does have dates. A key that takes a list takes one value too."""
+
+    def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        described = self.generate_inner(schema["schema"])
+        default = schema.get("default")
+        return described | {"default": default} if isinstance(default, str | int | float) else described
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        return super().model_schema(schema) | {"additionalProperties": False}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def datetime_schema(self, schema: core_schema.DatetimeSchema) -> JsonSchemaValue:
+        return {"description": "A date and time, such as 2023-06-18 08:00:00"}
+
+    def date_schema(self, schema: core_schema.DateSchema) -> JsonSchemaValue:
+        return {"description": "A date, such as 2023-06-18"}
+
+    def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
+        described = super().function_before_schema(schema)
+        if described.get("type") != "array":
+            return described
+        one = described["items"]
+        one = {"type": ["string", "number"]} if one == {"type": "string"} else one
+        return {"anyOf": [one, described | {"items": one}]}
+
+
+def _with_units(reference: dict[str, str], channel: str) -> dict[str, Any]:
+    """The usual spellings are offered, and others allowed."""
+    unit = {"anyOf": [{"enum": list(units_of(channel))}, {"type": "string"}]}
+    return {"allOf": [reference], "properties": {"unit": unit}}
+
+
+def campaign_schema() -> dict[str, Any]:
+    models = list(dict.fromkeys([Campaign, *(code.settings for code in CODES.values())]))
+    references, schema = models_json_schema(
+        [(model, "validation") for model in models], ref_template=_DEFINITIONS + "{model}", schema_generator=_ForToml
+    )
+    definitions = schema["$defs"]
+    of_codes = {name: references[code.settings, "validation"] for name, code in CODES.items()}
+    definitions["Design"]["properties"]["codes"] = {
+        "type": "object",
+        "properties": of_codes,
+        "additionalProperties": False,
+    }
+    channels = definitions["Log"]["properties"]["channels"]
+    channels["properties"] = {name: _with_units(channels["additionalProperties"], name) for name in CHANNELS}
+    campaign = definitions.pop("Campaign")
+    background = campaign["properties"]["background"]
+    background["properties"] = {name: _with_units(background["additionalProperties"], name) for name in POLLUTANTS}
+    del campaign["required"]  # The name defaults to the file's.
+    return {"$schema": "http://json-schema.org/draft-07/schema#", **campaign, "definitions": definitions}
+
+
+def _signed(schema: dict[str, Any]) -> dict[str, Any]:
+    unsigned = {key: value for key, value in schema.items() if key != _CHECKSUM}
+    checksum = hashlib.sha256(json.dumps(unsigned, sort_keys=True).encode()).hexdigest()[:16]
+    return {_CHECKSUM: f"Written by tunnelef, checksum {checksum}", **unsigned}
+
+
+def schema_bytes() -> bytes:
+    return json.dumps(_signed(campaign_schema()), indent=1).encode() + b"\n"
+
+
+def is_our_schema(data: bytes) -> bool:
+    """Whether some version of tunnelef wrote it, and nobody has changed it since."""
+    try:
+        schema = json.loads(data)
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(schema, dict) and schema == _signed(schema)

@@ -1,0 +1,67 @@
+"""The one figure beside the short answer."""
+
+import polars as pl
+
+from ...analysis.codes.registry import code_named
+from ..blocks import Figure
+from ..language import Language
+from ..names import POLLUTANT_CRITERIA
+from ..style import BASES, FLOOR_DASHES, INK, canvas, label, level_line
+from ..subject import Subject
+from .emitted import highest_hours
+
+HEIGHT = 255
+_LABELLED = {"textposition": "outside", "cliponaxis": False, "constraintext": "none"}
+
+
+def _air_by_pollutant(subject: Subject, t: Language) -> Figure:
+    """After figure 8 of Chai et al. 2026."""
+    code, year = subject.lead_code, subject.design_year
+    air = subject.tables["required_air"].filter(code=code, year=year)
+    criteria = [criterion for criterion in POLLUTANT_CRITERIA if criterion in air["criterion"]]
+    figure = canvas("", t.in_year(t("Required air, m³/s"), year), HEIGHT)
+    legends = {"code": t("code's emissions"), "measured": t("measured emissions")}
+    for basis in [basis for basis in legends if basis in air["basis"]] or air["basis"][:1]:
+        most_m3_s = [air.filter(basis=basis, criterion=criterion)["air_m3_s"].max() for criterion in criteria]
+        figure.add_bar(
+            x=[label(t.term(subject.substance(code, criterion))) for criterion in criteria],
+            y=[value or 0 for value in most_m3_s],
+            text=[label(t.number(value) if isinstance(value, float) else t("none")) for value in most_m3_s],
+            marker=BASES[basis].bar(),
+            name=label(legends.get(basis) or t.term(basis)),
+            **_LABELLED,
+        )
+    floor = air.filter(pl.col("criterion").is_in(list(FLOOR_DASHES))).sort("air_m3_s").row(-1, named=True)
+    level_line(figure, floor["air_m3_s"], f"{t.term(floor['criterion'])}, {t.number(floor['air_m3_s'])}", INK, "dot")
+    top_m3_s = air.filter(pl.col("basis").is_in(list(legends)))["air_m3_s"].max() or air["air_m3_s"].max()
+    figure.update_layout(xaxis={"type": "category"}, yaxis={"range": [0, 1.18 * float(top_m3_s)]}, margin={"b": 24})  # pyright: ignore[reportArgumentType]
+    caption = t(
+        "The air that each pollutant needs under {code} in {year}. The highest bar, or the line, sets the design.",
+        code=code_named(code).title,
+        year=year,
+    )
+    return Figure("required-air", caption, figure)
+
+
+def _peaks(subject: Subject, t: Language) -> Figure | None:
+    if not (highest := highest_hours(subject)):
+        return None
+    shares_pct = [100 * row["peak"] / row["limit"] for row in highest]
+    figure = canvas("", t("Share of the limit, %"), HEIGHT)
+    figure.add_bar(
+        x=[label(t.pollutant(row["pollutant"], row["derived"])) for row in highest],
+        y=shares_pct,
+        text=[t.number(share_pct, 2) for share_pct in shares_pct],
+        marker=BASES["measured"].bar(),
+        name=label(t("Highest hour")),
+        **_LABELLED,
+    )
+    level_line(figure, 100, t("limit"))
+    figure.update_layout(
+        xaxis={"type": "category"}, yaxis={"range": [0, 1.18 * max(100, *shares_pct)]}, margin={"b": 24}
+    )
+    return Figure("peaks", t("Each pollutant's highest hourly mean, against its limit."), figure)
+
+
+def answer_figure(subject: Subject, t: Language) -> Figure | None:
+    return _air_by_pollutant(subject, t) if subject.has("required_air") else _peaks(subject, t)

@@ -1,0 +1,79 @@
+"""A report's content again, for the terminal, a notebook or a user's own figures. Plotly is loaded only if needed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .answer import short_answer
+from .answer.trusted import leading_cautions
+from .blocks import Section, Text
+from .cautions import ranked_cautions
+from .language import Language
+from .subject import Subject
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+    from .contents import Contents
+
+
+@dataclass(frozen=True)
+class Presentation:
+    subject: Subject
+    command: str
+    lang: str
+
+    @property
+    def t(self) -> Language:
+        return Language(self.lang, self.subject.labels, self.subject.by_number)
+
+    def contents(self) -> "Contents":
+        from .contents import contents_of
+
+        return contents_of(self.subject, self.command, self.t)
+
+    def findings(self) -> list[Section]:
+        """The short answer. A plan has none, and is short itself."""
+        return short_answer(self.subject.in_pollutant_order(), self.t) or self.contents().body
+
+    def details(self) -> list[Section]:
+        """What the findings leave out: the report's body, and whatever its appendix says is lacking."""
+        contents, t = self.contents(), self.t
+        lacking = [b for s in contents.appendix for b in s.blocks if isinstance(b, Text) and b.level == "missing"]
+        body = contents.body if contents.answer else []
+        return [*body, Section("lacking", t("What is lacking"), [*lacking])] if lacking else body
+
+    def heading(self) -> str:
+        t = self.t
+        return self.subject.name + (f" ({t('SIMULATED DATA')})" if self.subject.simulated else "")
+
+    def closing_lines(self) -> list[str]:
+        """Which fit was chosen, and how much has been left unsaid."""
+        t, subject = self.t, self.subject
+        lines = [t.note(row["template"], row["values"]) for row in subject.rows("notes", topic="choice", level="info")]
+        unsaid = len(ranked_cautions(subject, t)) - leading_cautions(subject)
+        unsaid += len(subject.rows("notes", level="missing"))
+        if unsaid and self.command != "plan":
+            lines.append(
+                t("More cautions and remarks: {count}. The report has them, and so has --verbose.", count=unsaid)
+            )
+        return lines
+
+    def figures(self) -> dict[str, "go.Figure"]:
+        from .style import stamped
+
+        t = self.t
+        stamp = t("SIMULATED DATA") if self.subject.simulated else ""
+        return {
+            block.name: stamped(block.figure, stamp).update_layout(meta=block.caption)
+            for block in self.contents().figures
+        }
+
+    def report_line(self, report: Path) -> str:
+        t = self.t
+        return t("Report: {path}", path=str(report))
+
+    def findings_html(self, report: Path) -> str:
+        from .page import notebook_html
+
+        return notebook_html(self.subject, self.findings(), self.report_line(report), self.t)
