@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated
 
-from pydantic import AfterValidator, NonNegativeFloat
+from pydantic import AfterValidator, NonNegativeFloat, WithJsonSchema
 
 from .settings_model import SettingError, require_known
 
@@ -21,7 +21,7 @@ def _known_type(name: str) -> str:
     return name
 
 
-VehicleType = Annotated[str, AfterValidator(_known_type)]
+VehicleType = Annotated[str, AfterValidator(_known_type), WithJsonSchema({"enum": [*VEHICLE_TYPES]})]
 
 
 def _known_class(name: str) -> str:
@@ -35,7 +35,7 @@ def _whole(shares_pct: dict[str, float]) -> dict[str, float]:
     return shares_pct
 
 
-CountedClass = Annotated[str, AfterValidator(_known_class)]
+CountedClass = Annotated[str, AfterValidator(_known_class), WithJsonSchema({"enum": [*VEHICLE_TYPES, *BROAD_CLASSES]})]
 # For each broad class, the percentage of each vehicle type in it.
 Shares = dict[str, Annotated[dict[VehicleType, NonNegativeFloat], AfterValidator(_whole)]]
 

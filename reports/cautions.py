@@ -34,7 +34,7 @@ RESTS_ON_AN_ASSUMPTION = (
     "The factors of {pollutants} are not measured outright",
     "NO2 is derived, not measured",
     "The air for NO2 rests on NO2 derived",
-    "{pollutant} has a reporting floor",
+    "{count} of {total} {pollutant} readings in {block} sit on",
     "From the daily cycle alone",
     "With only a total of vehicles",
     "The air upstream is not measured",

@@ -35,6 +35,11 @@ class Wording:
     def fixed_parts(self) -> list[str]:
         return _GAP.split(self.english)[::2]
 
+    @property
+    def may_end_in_a_stop(self) -> bool:
+        """It has one itself, or puts a label before a whole message, as "Check: {0}" does."""
+        return self.english.endswith(".") or ": " in self.fixed_parts[0]
+
     def gaps_in(self, message: str) -> dict[str, str] | None:
         if not all(part in message for part in self.fixed_parts):
             return None
@@ -43,7 +48,8 @@ class Wording:
         edges = [edge for gap in range(1, len(self.fixed_parts)) for edge in match.span(gap)]
         cuts_users_text = any(q.start() < edge < q.end() for q in _USERS_TEXT.finditer(message) for edge in edges)
         opens_with_another = not self.fixed_parts[0] and re.search("[.;:] ", _hidden(match[1]))
-        if cuts_users_text or opens_with_another:
+        holds_another = any(": " in _hidden(gap) for gap in match.groups()[:-1])
+        if cuts_users_text or opens_with_another or holds_another:
             return None
         return dict(zip(_GAP.findall(self.english), match.groups(), strict=True))
 
@@ -64,10 +70,12 @@ class Messages:
     def _recognised(self, message: str) -> str | None:
         if message in self._exact:
             return self._exact[message]
+        has_stop = message.endswith(".") and not message.endswith("...")
         for wording in self._wordings:
-            if (gaps := wording.gaps_in(message)) is not None:
+            if (wording.may_end_in_a_stop or not has_stop) and (gaps := wording.gaps_in(message)) is not None:
                 return _GAP.sub(lambda gap, gaps=gaps: self.translate(gaps[gap[1]]), wording.translated)
-        return None
+        without_stop = has_stop and self._recognised(message[:-1])
+        return without_stop + self._full_stop if without_stop else None
 
     def _in_parts(self, message: str) -> str | None:
         """Text in quotes is the user's, and is never taken apart."""
@@ -75,8 +83,7 @@ class Messages:
         for joint in _JOINTS:
             for at in (match.start() for match in re.finditer(re.escape(joint), hidden)):
                 head, tail = message[:at], message[at + len(joint) :]
-                ending = joint.strip() if joint == ". " else ""
-                own_head = self._recognised(head) or (ending and self._recognised(head + ending)) or head
+                own_head = self._recognised(head + "." if joint == ". " else head) or head
                 if (own_tail := self.translate(tail)) != tail or own_head != head:
                     return own_head.removesuffix(self._full_stop) + self._joints.get(joint, joint) + own_tail
                 if joint != ". ":
@@ -87,10 +94,7 @@ class Messages:
     def translate(self, message: str) -> str:
         if _QUOTED.fullmatch(message) or len(message) > 5000:
             return message
-        if own := self._recognised(message) or self._in_parts(message):
-            return own
-        own = message.endswith(".") and self.translate(message[:-1])
-        return own + self._full_stop if own and own != message[:-1] else message
+        return self._recognised(message) or self._in_parts(message) or message
 
     def _place(self, where: str) -> str:
         """Only a line's number is ours; the rest is a path or a key."""

@@ -78,6 +78,11 @@ class Subject:
         rows = self.rows("required_air", code=code, criterion=criterion) if criterion == "no2" else []
         return "nox" if rows and rows[0].get("substance") == "nox" else criterion
 
+    def is_measured(self, code: str, criterion: str) -> bool:
+        """The measured basis keeps the code's own emission for whatever was not measured."""
+        whose = {"code": code, "basis": "measured", "criterion": criterion}
+        return self.tables["calculation_sheet"].filter(symbol="measured_g_km", **whose).height > 0
+
     def local(self, table: str) -> pl.DataFrame:
         """A table with its times as the campaign's clock shows it."""
         return self.tables[table].with_columns(

@@ -8,8 +8,14 @@ from tunnelef.warehouse.schemas import TABLES
 lines = [
     "# Tables",
     "",
-    "Written by `tools/describe_tables.py` from `warehouse/tables.toml`. Results from simulated data have one more",
-    "column, `simulated`.",
+    "These are the CSV files of a results folder, and the views of [the warehouse](warehouse.md). [Terms](terms.md)",
+    "explains their words. Results from simulated data have one more column, `simulated`.",
+    "",
+    "```",
+    'tunnelef sql "select pollutant, vehicle_class, ef_g_per_km from emission_factors where chosen"',
+    "```",
+    "",
+    "`tools/describe_tables.py` writes this page from `warehouse/tables.toml`.",
 ]
 for name, spec in TABLES.items():
     where = f"A CSV file of `{spec.command}`" if spec.command else "A CSV file and a view" if spec.csv else "A view"

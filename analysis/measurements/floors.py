@@ -56,10 +56,9 @@ def find_floors(index: pl.DataFrame, no_floor: Collection[tuple[str, str]]) -> N
         if floor is not None:
             rows.append({"block": block, "channel": channel, "unit": unit, "floor": floor})
             text = (
-                "{pollutant} has a reporting floor of {floor} {unit} in {block}: {count} of {total} readings "
-                "sit on it, and "
-                "only say that the true value is no higher. They count in the means as reported, but never as an "
-                "exceedance, and nothing is derived from them. `floor = false` turns this off."
+                "{count} of {total} {pollutant} readings in {block} sit on a reporting floor of {floor} {unit}. Such "
+                "readings only say that the true value is no higher. They count in the means as reported, but never "
+                "as an exceedance, and nothing is derived from them. `floor = false` turns this off."
             )
             on_floor = sum(n for value, n in counts.items() if value <= floor)
             values = {

@@ -33,6 +33,17 @@ class _ForToml(GenerateJsonSchema):
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
         return super().model_schema(schema) | {"additionalProperties": False}
 
+    def dict_schema(self, schema: core_schema.DictSchema) -> JsonSchemaValue:
+        """Editors offer only the keys that are listed as properties."""
+        described = super().dict_schema(schema)
+        if not (keys := self.generate_inner(schema.get("keys_schema", core_schema.any_schema())).get("enum")):
+            return described
+        return {
+            "type": "object",
+            "properties": dict.fromkeys(keys, described["additionalProperties"]),
+            "additionalProperties": False,
+        }
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 

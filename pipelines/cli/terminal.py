@@ -93,14 +93,18 @@ def error_text(error: InputError) -> str:
     return messages(language.get()).error(error)
 
 
+def _labelled(label: str, text: str) -> str:
+    return f"{translated(label)} {_text(text).plain}".replace("： ", "：", 1)
+
+
 def fail(*errors: InputError) -> NoReturn:
     for error in errors:
-        print(translated("Error:"), _text(error_text(error)).plain, file=sys.stderr)
+        print(_labelled("Error:", error_text(error)), file=sys.stderr)
     sys.exit(2)
 
 
 def warn(message: Warning | str, *_: object, **__: object) -> None:
-    print(translated("Warning:"), _text(translated(str(message))).plain, file=sys.stderr)
+    print(_labelled("Warning:", translated(str(message))), file=sys.stderr)
 
 
 def _plain(text: str) -> str:
@@ -201,4 +205,4 @@ def co_limit(limit: dict[str, Any]) -> None:
     if limit["emergency_mg_m3"]:
         say(f"Their emergency value: {limit['emergency_mg_m3']:.1f} mg/m3")
     for warning in limit["warnings"]:
-        print(translated("Warning:"), translated(warning))
+        print(_labelled("Warning:", translated(warning)))

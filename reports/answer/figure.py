@@ -14,6 +14,16 @@ HEIGHT = 255
 _LABELLED = {"textposition": "outside", "cliponaxis": False, "constraintext": "none"}
 
 
+def _bar(subject: Subject, t: Language, demands: pl.DataFrame) -> tuple[float, str]:
+    """One criterion's most air on one basis, and its label."""
+    if demands.is_empty():
+        return 0.0, t("none")
+    most = demands.sort("air_m3_s").row(-1, named=True)
+    if most["basis"] == "measured" and not subject.is_measured(most["code"], most["criterion"]):
+        return 0.0, t("not measured")
+    return most["air_m3_s"], t.number(most["air_m3_s"])
+
+
 def _air_by_pollutant(subject: Subject, t: Language) -> Figure:
     """After figure 8 of Chai et al. 2026."""
     code, year = subject.lead_code, subject.design_year
@@ -22,11 +32,11 @@ def _air_by_pollutant(subject: Subject, t: Language) -> Figure:
     figure = canvas("", t.in_year(t("Required air, m³/s"), year), HEIGHT)
     legends = {"code": t("code's emissions"), "measured": t("measured emissions")}
     for basis in [basis for basis in legends if basis in air["basis"]] or air["basis"][:1]:
-        most_m3_s = [air.filter(basis=basis, criterion=criterion)["air_m3_s"].max() for criterion in criteria]
+        bars = [_bar(subject, t, air.filter(basis=basis, criterion=criterion)) for criterion in criteria]
         figure.add_bar(
             x=[label(t.term(subject.substance(code, criterion))) for criterion in criteria],
-            y=[value or 0 for value in most_m3_s],
-            text=[label(t.number(value) if isinstance(value, float) else t("none")) for value in most_m3_s],
+            y=[air_m3_s for air_m3_s, _ in bars],
+            text=[label(text) for _, text in bars],
             marker=BASES[basis].bar(),
             name=label(legends.get(basis) or t.term(basis)),
             **_LABELLED,

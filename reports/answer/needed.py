@@ -6,7 +6,7 @@ from typing import Any
 
 from ..blocks import Section, Table, Text, paragraphs
 from ..language import Language
-from ..names import criterion_name, short_title, whose_emissions
+from ..names import POLLUTANT_CRITERIA, criterion_name, short_title, whose_emissions
 from ..obstacles import is_buildable, obstacles
 from ..subject import Subject
 
@@ -76,7 +76,11 @@ def _air_sentences(subject: Subject, t: Language, needs: list[Need]) -> list[str
     first, *others = (need.air for need in needs)
 
     def criterion(air: Row) -> str:
-        return criterion_name(subject, t, air["code"], air["basis"], air["criterion"])
+        name = criterion_name(subject, t, air["code"], air["basis"], air["criterion"])
+        could_be_measured = air["basis"] == "measured" and air["criterion"] in POLLUTANT_CRITERIA
+        if could_be_measured and not subject.is_measured(air["code"], air["criterion"]):
+            return t("{name} (not measured, so the code's own)", name=name)
+        return name
 
     sentences = [
         t(
@@ -145,7 +149,9 @@ def what_is_needed(subject: Subject, t: Language) -> Section | None:
     lead_first = sorted(by_code, key=lambda code: code != subject.lead_code)
     said = _plant_sentences(subject, t, [need for code in lead_first for need in by_code[code]])
     said += _open_shafts(subject, t)
-    if any(row["spare_air_m3_s"] for row in subject.rows("fans", buildable=True)):
+    if subject.rows("notes", level="missing", topic="fans"):
+        said.append(t("Jet fans are not counted, since the campaign file describes none."))
+    elif any(row["spare_air_m3_s"] for row in subject.rows("fans", buildable=True)):
         said.append(t("SP 298's fans are counted without its 50% spare capacity, as in its annex И."))
     blocks = paragraphs(t, _air_sentences(subject, t, by_code[subject.lead_code]), said)
     return Section("needed", title, [*blocks, _table(subject, t, by_code)])

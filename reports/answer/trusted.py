@@ -23,7 +23,9 @@ def _record(subject: Subject, t: Language) -> list[str]:
     sentences = [t("The logs run from {first} to {last}.", first=f"{first:%Y-%m-%d}", last=f"{last:%Y-%m-%d}")]
     read, set_aside = (float(subject.tables["quality"][column].sum()) for column in ("rows_read", "rows_set_aside"))
     if set_aside > MUCH_SET_ASIDE * read:
-        sentences.append(t("Of their readings, {share}% could not be used.", share=round(100 * set_aside / read)))
+        sentences.append(
+            t("Of their readings, {share}% were empty or could not be used.", share=round(100 * set_aside / read))
+        )
     return sentences
 
 
@@ -38,7 +40,8 @@ def _factor_spreads(subject: Subject, t: Language) -> list[str]:
         spread = f"±{max(above, below)}%" if abs(above - below) <= 1 else f"−{below}% / +{above}%"
         spreads.append((below + above, t.term(pollutant), spread))
     if not spreads:
-        return []
+        has_factors = parameters and main_pollutants(parameters)
+        return [t("The error of the average vehicle's emissions is not known.")] if has_factors else []
     (_, best, narrowest), (_, worst, widest) = min(spreads), max(spreads)
     if narrowest == widest:
         return [t("With 95% confidence, the measured emissions are known to {spread}.", spread=widest)]

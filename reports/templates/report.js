@@ -12,6 +12,7 @@ const config = {
 };
 Promise.all(plots.map((plot) => {
   const figure = JSON.parse(plot.nextElementSibling.textContent);
+  if (location.hash === "#print") figure.layout.font.size = 10;
   plot.style.height = figure.layout.height + "px";
   return Plotly.newPlot(plot, figure.data, figure.layout, config);
 })).then(() => { document.body.dataset.drawn = "true"; });

@@ -21,7 +21,7 @@ def test_from_a_folder_to_factors_without_editing_a_log(campaign):
     draft = tunnelef.init(folder)
     assert "readme.txt" in draft.read_text(encoding="utf-8")
     assert tomllib.loads(draft.read_text(encoding="utf-8"))["logs"][0]["files"] == "A_*.csv"
-    with pytest.raises(tunnelef.InputError, match='line 4: still says "FILL IN"'):
+    with pytest.raises(tunnelef.InputError, match='line 6: still says "FILL IN"'):
         tunnelef.run(draft)
     edit(draft, 'timezone = "FILL IN"', 'timezone = "UTC+8"')
     given = {"area_m2": 100, "temperature_c": 20, "altitude_m": 0, '"A"': 1000, '"B"': 2000}

@@ -47,6 +47,27 @@ def test_demo_report(page, demo):
     assert (demo.out / "report.html").stat().st_size < 8e6
 
 
+IN_THE_BODY = (
+    "figures => figures.filter(f => f.compareDocumentPosition(document.getElementById('appendix')) & 4).length"
+)
+COVERED = """plots => plots.filter(plot => {
+  const [bar, legend] = ['.modebar', '.legend'].map(name => plot.querySelector(name)?.getBoundingClientRect());
+  return legend && bar.bottom > legend.top && bar.left < legend.right;
+}).map(plot => plot.parentElement.id)"""
+
+
+def test_the_first_screen_answers_and_the_appendix_keeps_the_rest(page, demo):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    figures = opened(page, demo)
+    assert page.locator("#findings").bounding_box()["height"] < 660
+    assert [page.locator(f"#findings {part}").count() for part in ("h2", "table", "figure", ".warning")] == [3, 2, 1, 3]
+    assert 10 <= page.eval_on_selector_all("figure", IN_THE_BODY) <= 14 and len(figures) > 40
+    assert page.eval_on_selector_all("figure .plot", COVERED) == []
+    cautions = page.locator("p.warning").all_inner_texts()
+    assert len(cautions) == len(set(cautions)) and sum("needs most air for dilution" in text for text in cautions) == 1
+    assert {f"figure-{name}" for name in demo.figures} == set(figures)
+
+
 def test_dongao_report_on_a_phone(page, dongao):
     page.set_viewport_size({"width": 380, "height": 800})
     opened(page, dongao)

@@ -1,0 +1,90 @@
+"""The findings, as the report, the terminal and a notebook give them."""
+
+import os
+import re
+
+import polars as pl
+import pytest
+from english import texts
+from support import DESIGN, EXAMPLES, command, steady_campaign
+
+import tunnelef.pipelines as tunnelef
+from tunnelef.analysis.notes import note, notes_frame
+from tunnelef.reports import cautions
+from tunnelef.reports.language import Language
+from tunnelef.reports.subject import Subject
+
+
+def cells(results):
+    rows = re.findall(r"<tr>(.*?)</tr>", results._repr_html_())
+    return {row[0]: row[1:] for row in (re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row) for row in rows)}
+
+
+def test_the_tables_hold_the_results_in_the_units_that_papers_print(demo):
+    shown, fleet = cells(demo), demo.tables["emission_factors"].filter("chosen", vehicle_class="fleet")
+    assert float(shown["CO, g/km"][0]) == pytest.approx(fleet.filter(pollutant="co")["ef_g_per_km"].item(), rel=5e-3)
+    pm_g_km = fleet.filter(pollutant="pm25")["ef_g_per_km"].item()
+    assert float(shown["PM2.5, mg/km"][0]) == pytest.approx(1000 * pm_g_km, rel=5e-3)
+    assert list(shown)[1:5] == ["CO, g/km", "NO₂ (derived), g/km", "NOx (derived), g/km", "PM2.5, mg/km"]
+    fans = demo.tables["fans"].filter("design_value", pl.col("basis") != "substituted", code="jtg-2014")
+    assert shown["JTG/T 2014"][0].startswith("769† →")  # Three changes an hour of 9,420 m by 97.92 m2.
+    assert shown["JTG/T 2014"][1:3] == ["0 → 0", "{} → {}".format(*fans["fans_installed"])]
+    assert shown["JTJ 1999"][1] == "1 → 1" and "SIMULATED" in demo._repr_html_()
+
+
+def test_figures_are_labelled_and_those_of_a_design_name_its_year(demo):
+    of_design = ("air-j", "air-sp298", "steps", "fans", "power", "pressure", "exchanges", "required-air")
+    for name, figure in demo.figures.items():
+        assert "SIMULATED DATA" in [annotation.text for annotation in figure.layout.annotations]
+        titles = f"{figure.layout.xaxis.title.text} {figure.layout.yaxis.title.text}"
+        assert ("2030" in titles and "2030" in figure.layout.meta) == name.startswith(of_design), name
+
+
+def test_a_pollutant_that_was_not_measured_is_not_drawn_as_measured(tmp_path):
+    results = tunnelef.run(steady_campaign(tmp_path, DESIGN))
+    on_code, measured = results.figures["required-air"].data
+    assert (list(measured.x), measured.text[1], measured.y[1]) == (["CO", "visibility"], "not measured", 0)
+    assert on_code.y[1] > 0 and measured.y[0] > 0
+
+
+def test_the_index_lists_just_the_files_that_hold_something(demo):
+    listed = set(re.findall(r"^(\w+)\.csv", (demo.out / "INDEX.txt").read_text(encoding="utf-8-sig"), re.MULTILINE))
+    assert listed == {name for name, frame in demo.tables.items() if frame.height} != set(demo.tables)
+
+
+def test_each_ranked_caution_is_one_that_we_give():
+    openings = [*cautions.MAY_BE_WRONG, *cautions.RESTS_ON_AN_ASSUMPTION, *cautions.TOLD_WITH_THE_PLANT]
+    templates = texts()
+    assert [opening for opening in openings if not any(text.startswith(opening) for text in templates)] == []
+
+
+def test_cautions_are_ranked_and_said_once():
+    too_slow = "Under {code} the measured basis needs most air at {speed} km/h."
+    notes = [
+        note("warning", "fans", "The perimeter is a guess."),
+        *(note("warning", "data", "{name} is stuck. It is left out.", name=name) for name in ("CO", "NO")),
+        *(note("warning", "design", too_slow, code=code, speed=10) for code in "AB"),
+        note("warning", "design", "In a fire the air is blown down a slope."),
+        note("info", "design", "This is no caution."),
+    ]
+    assert cautions.ranked_cautions(Subject("", False, {"notes": notes_frame(notes)}), Language("en")) == [
+        "In a fire the air is blown down a slope.",
+        "Under A and B the measured basis needs most air at 10 km/h.",
+        "CO is stuck. NO is stuck. It is left out.",
+        "The perimeter is a guess.",
+    ]
+
+
+def test_the_terminal_is_short_speaks_the_users_language_and_gives_the_rest_on_request(tmp_path):
+    arguments = "ventilation", EXAMPLES / "shaft-tunnel.toml", "--out", tmp_path
+    in_russian = os.environ | {"TUNNELEF_LANG": "ru", "PYTHONUTF8": "1"}
+    short = command(*arguments, env=in_russian).stdout
+    assert len(short.splitlines()) < 35 and short.count("Внимание:") <= 3
+    assert short.splitlines()[-1] == f"Отчёт: {tmp_path / 'report.html'}"
+    assert not re.findall(r"\b(?:the|with|from|is)\b", short)
+    full = command(*arguments, "--lang", "en", "--verbose", env=in_russian).stdout
+    assert full.count("Caution:") > 3 and full.index("The layout rules") < full.index("What do the vehicles emit?")
+
+    failed = command("air", tmp_path / "none.toml", env=in_russian)
+    assert failed.returncode == 2 and "не читается" in failed.stderr
+    assert re.fullmatch(r"tunnelef \d+\.\d+\S*\n", command("--version").stdout)
