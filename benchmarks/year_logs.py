@@ -20,12 +20,16 @@ COUNTS = {"gasoline": "cars", "diesel": "trucks", "electric": "ev", "speed_kmh":
 
 
 class Writer:
-    def __init__(self, folder: Path, one_file: bool) -> None:
+    def __init__(self, folder: Path, one_file: bool, russian: bool = False) -> None:
+        """A Russian logger writes the day first, semicolons, decimal commas, cp1251 and Windows' line ends."""
+        self.russian = russian
         self.folder, self.one_file, self.rng = folder, one_file, np.random.default_rng(1)
         simulation, sensors = simulate(Scenario(), self.rng), Sensors()
         self.stations = {name: station_log(simulation, name, sensors, self.rng) for name in "AB"}
         self.wind, self.counts = anemometer_log(simulation, sensors, self.rng), counter_log(simulation)
-        lines = (files("tunnelef.pipelines") / "demo_campaign.toml").read_text(encoding="utf-8").splitlines()
+        lines = (
+            (files("tunnelef.pipelines") / "demo_campaign" / "campaign.toml").read_text(encoding="utf-8").splitlines()
+        )
         text = "\n".join(line for line in lines if "co2" not in line and not line.startswith("#"))
         (folder / "logs").mkdir(parents=True)
         (folder / "campaign.toml").write_text(
@@ -36,7 +40,13 @@ class Writer:
         time = pl.int_range(pl.len()).mul(timedelta(seconds=step_s)).add(START + timedelta(days=day))
         frame = pl.DataFrame(columns, nan_to_null=True).select(time.alias("time"), pl.all())
         with (self.folder / f"logs/{name}_{0 if self.one_file else day:04}.csv").open("ab") as file:
-            frame.write_csv(file, include_header=not file.tell(), datetime_format="%Y-%m-%d %H:%M:%S")
+            if not self.russian:
+                frame.write_csv(file, include_header=not file.tell(), datetime_format="%Y-%m-%d %H:%M:%S")
+                return
+            if not file.tell():
+                file.write(";".join(["Время", *columns]).encode("cp1251") + b"\r\n")
+            dialect = {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"}
+            frame.write_csv(file, include_header=False, datetime_format="%d.%m.%Y %H:%M:%S", **dialect)
 
     def day(self, day: int) -> None:
         def of_day(values: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
     from .contents import Contents
 
+Figures = dict[str, "go.Figure"]
+
 
 @dataclass(frozen=True)
 class Presentation:
@@ -59,7 +61,7 @@ class Presentation:
             )
         return lines
 
-    def figures(self) -> dict[str, "go.Figure"]:
+    def figures(self) -> Figures:
         from .style import stamped
 
         t = self.t

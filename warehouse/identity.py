@@ -79,10 +79,9 @@ def require_own_name(store: Store, campaign_file: Path, sources: pl.DataFrame) -
 
 def twins(warehouse: Warehouse, names: Iterable[str]) -> dict[str, list[str]]:
     """For each of these campaigns, the others that hold the same measurement."""
-    intervals = {name: warehouse.store(name).published_or_empty("intervals") for name in names}
-    others: dict[str, list[str]] = {name: [] for name in intervals}
+    others: dict[str, list[str]] = {name: [] for name in names}
     for store in warehouse.stores():
-        stored = store.published_or_empty("intervals")
-        for name, ours in intervals.items():
-            others[name] += [store.name] if name != store.name and share_a_measurement(ours, stored) else []
+        for name in (name for name in others if name != store.name):
+            ours, theirs = (each.published_or_empty("intervals") for each in (warehouse.store(name), store))
+            others[name] += [store.name] if share_a_measurement(ours, theirs) else []
     return others

@@ -29,6 +29,10 @@ def _is_same_file(path: Path, others: Iterable[Path]) -> bool:
     return any(other.exists() and path.samefile(other) for other in others)
 
 
+def hashes_of(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+
+
 @dataclass(frozen=True)
 class OwnedFolder:
     """One group of our files in a folder. With `force` the user's files of the same names go too, but no input."""
@@ -48,6 +52,15 @@ class OwnedFolder:
     def _ours(self) -> Hashes:
         recorded = self._recorded()
         return unrecorded_results(self.folder) if recorded is None and self.group == RESULTS else recorded or {}
+
+    def holds(self, hashes: Mapping[str, str]) -> bool:
+        """Whether the group is just these files, each as it was written."""
+        if (
+            self._recorded() != {name: [sha256] for name, sha256 in hashes.items()}
+            or (self.folder / UNFINISHED).exists()
+        ):
+            return False
+        return all(file_hash(self.folder / name) == sha256 for name, sha256 in hashes.items())
 
     def check(self, wanted: Mapping[str, str | None]) -> None:
         """Refuse if files of these names and hashes could not take the place of the present ones."""
@@ -135,7 +148,7 @@ class OwnedFolder:
     @contextmanager
     def replaced_by(self, files: Mapping[str, bytes]) -> Iterator[None]:
         """Put these files in place of the group's, and run the block. If that fails, the old ones come back."""
-        wanted = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+        wanted = hashes_of(files)
         self.check(wanted)
         with writing(self.folder):
             self._workroom.mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@
     format.json
     campaigns/<id>/manifest.json    the published state: each table's objects, replaced in one rename
     campaigns/<id>/objects/         Parquet files named by their content, never changed
+    campaigns/<id>/seen.json        the hashes of the larger logs, by their size and times
     campaigns/<id>/draft/           what the run under way has made so far
 
 Every path in it is relative, so the folder can be moved.
@@ -33,6 +34,7 @@ FORMAT = 1
 PART_COLUMNS = ("part", "aside_part", "minutes_part")
 _RUN_AGAIN = "Run its campaign again, which mends it from the logs"
 _PARQUET_END = b"PAR1"
+Entry = dict[str, Any]
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -62,9 +64,14 @@ def _json(content: dict[str, Any]) -> bytes:
     return json.dumps(content, indent=1, sort_keys=True).encode()
 
 
+def _name_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
+
+
 @dataclass(frozen=True)
 class Store:
-    """One campaign's folder. A table's entry names its `object`, and those of its `notes` and `parts`."""
+    """One campaign's folder. A table's entry names its `object`, and those of its `notes` and `parts`, and says
+    what it was `made_from`."""
 
     name: str
     folder: Path
@@ -72,10 +79,13 @@ class Store:
     def path(self, name: str) -> Path:
         return self.folder / "objects" / f"{name}.parquet"
 
+    @property
+    def seen_files(self) -> Path:
+        return self.folder / "seen.json"
+
     def put(self, frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> str:
         data = parquet_bytes(frame, constants)
-        name = hashlib.sha256(data).hexdigest()[:24]
-        write_files({self.path(name): data})
+        write_files({self.path(name := _name_of(data)): data})
         return name
 
     def get(self, name: str) -> pl.DataFrame:
@@ -87,6 +97,21 @@ class Store:
     def is_intact(self, name: str) -> bool:
         """An object is named by its hash."""
         return (file_hash(self.path(name)) or "").startswith(name)
+
+    def is_whole(self, entry: Entry) -> bool:
+        return all(in_threads(self.is_intact, _objects({"": entry})))
+
+    def holds(self, entry: Entry, frame: pl.DataFrame, notes: pl.DataFrame) -> bool:
+        """Whether an entry is of just this table and these notes."""
+        of_notes = _name_of(parquet_bytes(notes)) if notes.height else None
+        return (entry["object"], entry["notes"]) == (_name_of(parquet_bytes(frame)), of_notes)
+
+    def reusable(self, tables: Sequence[str], made_from: str) -> dict[str, Entry] | None:
+        """The published entries of these tables, if all were made from that and none is damaged."""
+        published = self.manifest().get("tables", {})
+        entries = {table: published.get(table, {}) for table in tables}
+        is_alike = all(entry.get("made_from") == made_from for entry in entries.values())
+        return entries if is_alike and all(map(self.is_whole, entries.values())) else None
 
     def _is_complete(self, name: str) -> bool:
         """A quick look, for parts that are too large to hash at every query."""
@@ -148,6 +173,9 @@ class Store:
         has_parts = pl.all_horizontal(pl.col(name).is_in(intact).fill_null(True) for name in PART_COLUMNS)
         return index.filter(has_parts.all().over("key"))
 
+    def has_draft(self) -> bool:
+        return (self.folder / "draft").exists()
+
     def entries(self) -> dict[str, dict[str, Any]]:
         """The draft's tables. A draft that did not start from the sources builds on the published ones."""
         draft = {path.stem: read_json(path) for path in sorted((self.folder / "draft").glob("*.json"))}
@@ -158,15 +186,22 @@ class Store:
             raise InputError(self.name, f"the table {table} has not been made yet", "Materialise all assets")
         return TABLES[table].conform(self.get(entries[table]["object"]))
 
-    def write(self, table: str, frame: pl.DataFrame, notes: pl.DataFrame) -> None:
-        if table == "sources":
-            self._drop_draft()
-        entry: dict[str, Any] = {"object": self.put(frame), "notes": self.put(notes) if notes.height else None}
+    def stored(self, table: str, frame: pl.DataFrame, notes: pl.DataFrame, made_from: str | None = None) -> Entry:
+        """Store a table's objects. It is part of nothing until its entry is drafted."""
+        entry: Entry = {"object": self.put(frame), "notes": self.put(notes) if notes.height else None}
         if table in ("readings", "minutes"):
             entry["parts"] = sorted(
                 {name for column in frame if column.name in PART_COLUMNS for name in column.drop_nulls()}
             )
+        return entry | ({"made_from": made_from} if made_from else {})
+
+    def draft(self, table: str, entry: Entry) -> None:
+        if table == "sources":
+            self._drop_draft()
         write_files({self.folder / "draft" / f"{table}.json": _json(entry)})
+
+    def write(self, table: str, frame: pl.DataFrame, notes: pl.DataFrame) -> None:
+        self.draft(table, self.stored(table, frame, notes))
 
     def notes(self) -> pl.DataFrame:
         """The notes of every table, in the order of the pipeline."""
@@ -174,8 +209,13 @@ class Store:
         frames = [self.get(name) for table in TABLES if (name := entries.get(table, {}).get("notes"))]
         return pl.concat(frames).unique(maintain_order=True) if frames else pl.DataFrame()
 
-    def publish(self, simulated: bool, timezone: str | None, campaign_file: str | None = None) -> None:
-        """Make the draft the campaign's state. The state before it stays on disk for readers still using it."""
+    def publish(
+        self, simulated: bool, timezone: str | None, campaign_file: str | None = None, results: Entry | None = None
+    ) -> None:
+        """Make the draft the campaign's state. The state before it stays on disk for readers still using it.
+
+        `results` says what the results folder was made from, and has the hashes of its `files`.
+        """
         before, tables = self.manifest(), self.entries()
         retired = before.get("retired", [])
         if tables != before.get("tables"):
@@ -187,6 +227,7 @@ class Store:
             "campaign_file": campaign_file,
             "tables": tables,
             "retired": retired,
+            "results": results,
         }
         write_files({self.folder / "manifest.json": _json(manifest)})
 

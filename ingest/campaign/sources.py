@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
@@ -16,6 +17,8 @@ from .code_tables import table_files
 from .patterns import IsOutput, matches, matching_files
 
 SETTLE_S = 120
+# Gives a file's hash and size, perhaps from memory.
+Fingerprinter = Callable[[Path], tuple[str, int]]
 
 
 def fingerprint(path: Path, first_bytes: int = MAX_FILE_BYTES) -> tuple[str, int]:
@@ -45,11 +48,13 @@ def design_sources(campaign_file: Path, campaign: Campaign) -> list[tuple[str, s
     return listed
 
 
-def fingerprinted(folder: Path, listed: list[tuple[str, str]], name_only: str = "") -> pl.DataFrame:
+def fingerprinted(
+    folder: Path, listed: list[tuple[str, str]], name_only: str = "", of_file: Fingerprinter = fingerprint
+) -> pl.DataFrame:
     """The `sources` table. Files under the key `name_only` are listed without their folder, which is no one
     else's business.
     """
-    prints = in_threads(fingerprint, [folder / name for _, name in listed])
+    prints = in_threads(of_file, [folder / name for _, name in listed])
     rows = [
         (key, Path(name).name if key == name_only else name, *digest_and_size)
         for (key, name), digest_and_size in zip(listed, prints, strict=True)
@@ -73,16 +78,20 @@ def named_logs(campaign_file: Path, campaign: Campaign, is_output: IsOutput) -> 
     ]
 
 
-def list_sources(campaign_file: Path, campaign: Campaign, is_output: IsOutput) -> pl.DataFrame:
+def list_sources(
+    campaign_file: Path, campaign: Campaign, is_output: IsOutput, of_file: Fingerprinter = fingerprint
+) -> pl.DataFrame:
     listed = design_sources(campaign_file, campaign) + log_sources(campaign_file, campaign, is_output)
-    return fingerprinted(campaign_file.parent, listed)
+    return fingerprinted(campaign_file.parent, listed, of_file=of_file)
 
 
 def is_being_written(path: Path) -> bool:
     return abs(time.time() - path.stat().st_mtime) < SETTLE_S
 
 
-def settled_sources(campaign_file: Path, campaign: Campaign, before: pl.DataFrame, is_output: IsOutput) -> Noted:
+def settled_sources(
+    campaign_file: Path, campaign: Campaign, before: pl.DataFrame, is_output: IsOutput, of_file: Fingerprinter
+) -> Noted:
     """The sources without what is still being written. A file that has only grown is kept as far as it was read."""
     folder, logs = campaign_file.parent, log_sources(campaign_file, campaign, is_output)
     busy = [(key, name) for key, name in logs if is_being_written(folder / name)]
@@ -92,7 +101,7 @@ def settled_sources(campaign_file: Path, campaign: Campaign, before: pl.DataFram
         for key, name, sha256, size in before.iter_rows()
         if (key, name) in busy and fingerprint(folder / name, size) == (sha256, size)
     ]
-    frame = fingerprinted(folder, listed)
+    frame = fingerprinted(folder, listed, of_file=of_file)
     text = "These files were still being written, and what is new in them waits for the next run: {files}."
     notes = [note("warning", "data", text, files=", ".join(name for _, name in busy))] if busy else []
     return Noted(pl.concat([frame, pl.DataFrame(grown, schema=frame.schema, orient="row")]), notes)

@@ -1,14 +1,24 @@
-"""The quick way through a block whose every line is a reading with an ISO stamp and plain numbers.
+"""The quick way through a block whose every line is a reading with its time and plain numbers.
 
 It accepts only what the general reader would read in the same way. Any other block goes to that reader.
 """
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 import polars as pl
 
+from ..campaign.file_settings import Layout
+from ..time.clock import Clock
+from ..time.hourly_runs import HourlyRuns
+from .header import Header
+
+_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
+# No thousands separator stands so.
+_DECIMAL_COMMA = re.compile(r"[-+]?(\d+,(\d\d?|\d{4,})|0,\d+)")
 _DAY_US = 86_400_000_000
 _YEARS = np.datetime64(datetime(1901, 1, 1)), np.datetime64(datetime(2200, 1, 1))
 
@@ -41,8 +51,11 @@ def _has_bare_date(block: bytes, start: int, times: np.ndarray) -> bool:
 class Regular:
     separator: str
     width: int
-    time_index: int
+    time_indices: tuple[int, ...]
     number_indices: frozenset[int]
+    decimal: str = "."
+    # None for one column of ISO stamps, which pyarrow parses itself.
+    runs: HourlyRuns | None = None
 
     def parse(self, block: bytes, first_row: int, start: int = 0) -> pl.DataFrame | None:
         """`row`, `time` and the other cells, with numbers already as numbers, from the byte `start` on."""
@@ -52,14 +65,9 @@ class Regular:
         quoted, mark = block.find(b'"', start) >= 0, self.separator.encode()
         if block.endswith(mark) or (quoted and mark + b' "' in block):
             return None
-        types = {
-            "time" if i == self.time_index else f"c{i}": pa.timestamp("us")
-            if i == self.time_index
-            else pa.float64()
-            if i in self.number_indices
-            else pa.string()
-            for i in range(self.width)
-        }
+        types = {f"c{i}": pa.float64() if i in self.number_indices else pa.string() for i in range(self.width)}
+        time_columns = [f"c{i}" for i in self.time_indices]
+        types |= dict.fromkeys(time_columns, pa.binary() if self.runs else pa.timestamp("us"))
         try:
             table = csv.read_csv(
                 pa.BufferReader(pa.py_buffer(block).slice(start)),
@@ -67,18 +75,54 @@ class Regular:
                 csv.ParseOptions(
                     delimiter=self.separator, quote_char='"' if quoted else False, ignore_empty_lines=False
                 ),
-                csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True),
+                csv.ConvertOptions(
+                    column_types=types, null_values=[""], strings_can_be_null=True, decimal_point=self.decimal
+                ),
             )
         except pa.ArrowInvalid:
             return None
         # Only a quote can join two lines into one row.
-        if table["time"].null_count or (quoted and table.num_rows != line_count(block[start:])):
+        if any(table[name].null_count for name in time_columns) or (
+            quoted and table.num_rows != line_count(block[start:])
+        ):
             return None
-        frame = pl.DataFrame(table)
-        times = frame["time"].to_numpy()
-        if times.min() < _YEARS[0] or times.max() > _YEARS[1]:
+        stamps = [table[name].combine_chunks() for name in time_columns]
+        times = self.runs.times(stamps) if self.runs else stamps[0].to_numpy()
+        if times is None or not len(times) or times.min() < _YEARS[0] or times.max() > _YEARS[1]:
             return None
-        numbers = (frame[f"c{i}"].drop_nulls().to_numpy() for i in self.number_indices if i != self.time_index)
-        if _has_bare_date(block, start, times) or any(map(may_part_thousands, numbers)):
+        frame = pl.DataFrame(table.drop_columns(time_columns)).with_columns(time=pl.Series(times))
+        numbers = (frame[f"c{i}"].drop_nulls().to_numpy() for i in self.number_indices.difference(self.time_indices))
+        if (not self.runs and _has_bare_date(block, start, times)) or any(map(may_part_thousands, numbers)):
             return None
         return frame.insert_column(0, pl.Series("row", np.arange(first_row, first_row + frame.height, dtype=np.uint32)))
+
+
+def _decimal_mark(cells: list[str], separator: str, stated: str | None) -> str | None:
+    """As the first rows leave no doubt of it."""
+    if not any("," in cell for cell in cells):
+        return stated if stated == "," and separator != "," else None if stated == "," else "."
+    has_points = any(re.fullmatch(r"[-+]?[\d,]*\.[\d,]+", cell) for cell in cells)
+    is_comma = stated == "," or (stated is None and any(map(_DECIMAL_COMMA.fullmatch, cells)))
+    return "," if is_comma and separator != "," and not has_points else None
+
+
+def regular_layout(
+    header: Header, clock: Clock, layout: Layout, separator: str | None, number_columns: Iterable[str]
+) -> Regular | None:
+    """The quick way for the rows under a header, if their layout has one."""
+    needs_each_row = getattr(layout, "end_column", None) or layout.lines or layout.fill_down or layout.where
+    needs_their_order = clock.own or clock.twelve_hour or clock.swapped or clock.carries_date
+    if separator is None or separator not in ",;\t|" or needs_each_row or needs_their_order:
+        return None
+    sample, time_columns = header.body[:200], HourlyRuns.columns_of(clock)
+    time_indices = tuple(column.index for column in time_columns)
+    others = [cell for row in sample for i, cell in enumerate(row.cells) if i not in time_indices]
+    if not time_indices or (decimal := _decimal_mark(others, separator, layout.decimal)) is None:
+        return None
+    first_stamp = " ".join(sample[0].cell(index) for index in time_indices)
+    is_iso = "stamp" in clock.columns and _ISO_STAMP.fullmatch(first_stamp)
+    runs = None if is_iso else HourlyRuns.of(first_stamp, clock)
+    if not is_iso and runs is None:
+        return None
+    numbers = frozenset(matching[0].index for name in number_columns if len(matching := header.named(name)) == 1)
+    return Regular(separator, len(header.columns), time_indices, numbers, decimal, runs)

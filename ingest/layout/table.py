@@ -16,6 +16,7 @@ from ..time.bulk_parsing import cell
 from ..time.carried_dates import filled_down
 from ..time.clock import PARTS, Clock
 from ..time.clock_choice import find_clock
+from ..time.hourly_runs import HourlyRuns
 from ..time.number_clocks import elapsed_from
 from ..time.timekeeper import Timekeeper
 from ..time.zones import span_of
@@ -24,10 +25,9 @@ from .grid import SAMPLE_ROWS, Grid, rows_of
 from .header import Header, Row
 from .header_search import candidate_headers, looks_like_header
 from .line_counts import LineCounts, unread_readings
-from .regular import Regular
+from .regular import Regular, regular_layout
 from .slipped_cells import check_decimal_commas, marked_malformed
 
-_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
 # Each change of header is slow to read, so after this many the rest are first counted.
 CHANGES_BEFORE_COUNTING = 20
 # In one block of the file. Each is looked at singly, in case it is a header.
@@ -145,25 +145,6 @@ class Table:
                 if column not in clock.all_columns and not re.search(r"\d{4}", column.name)
             ]
 
-    def _regular(self, header: Header, clock: Clock, number_columns: Iterable[str]) -> Regular | None:
-        layout, separator, stamp = self.layout, self.grid.separator, clock.columns.get("stamp")
-        if separator not in (",", ";", "\t") or stamp is None or layout.decimal == ",":
-            return None
-        needs_each_row = (
-            getattr(layout, "end_column", None)
-            or layout.lines
-            or layout.fill_down
-            or layout.where
-            or self.grid.hour_columns
-        )
-        if needs_each_row or len(clock.columns) > 1 or clock.own or clock.twelve_hour or clock.swapped:
-            return None
-        sample = header.body[:200]
-        if not _ISO_STAMP.fullmatch(sample[0].cell(stamp.index)) or any("," in c for row in sample for c in row.cells):
-            return None
-        indices = frozenset(matching[0].index for name in number_columns if len(matching := header.named(name)) == 1)
-        return Regular(separator, len(header.columns), stamp.index, indices)
-
     def pieces(self, number_columns: Sequence[str] = (), precedent: Precedent | None = None) -> Iterator[Piece]:
         """Every row after the header, but for empty rows and the header's repeats.
 
@@ -187,7 +168,7 @@ class Table:
                     self.lines.add(frame, [], [])
                     return
                 current, rest = self._begin(current, frame, number_columns)
-                if self.grid.regular and current[0].row:
+                if self.grid.regular and current[0].row and self._holds_for_other_files(current):
                     head, encoding = self.grid.head(current[0].body[0].number - 1)
                     self.precedent = Precedent(head, encoding, *current, self.grid.regular)
             rest, table_rows = self._within_lines(rest), []
@@ -211,6 +192,14 @@ class Table:
                     self._count_change(current[1])
             self.notes += unread_readings(self.lines.add(frame, table_rows, unwanted_rows), self.label)
         self._finish(current)
+
+    def _holds_for_other_files(self, reading: Reading) -> bool:
+        """A file must read alike whether or not another was read before it, so nothing may rest on this one's dates."""
+        header, clock = reading
+        stamp = header.body[0].cell(HourlyRuns.columns_of(clock)[0].index)
+        is_day_first = clock.order == "dmy" and re.match(r"\d\d?\.\d\d?\.\d{4}", stamp)
+        is_settled = clock.formats or self.layout.date_order or re.match(r"\d{4}\D", stamp) or is_day_first
+        return bool(is_settled) and not self.notes
 
     def _parsed_piece(self, current: Reading, frame: pl.DataFrame) -> Piece:
         self._timed += frame.height
@@ -236,7 +225,8 @@ class Table:
         """The reading with its clock settled, and the rows under its header."""
         header, frame = reading[0], frame.filter(pl.col("row") >= reading[0].body[0].number)
         clock = self.times.begin(header, reading[1], frame)
-        self.grid.regular = self._regular(header, clock, number_columns)
+        regular = regular_layout(header, clock, self.layout, self.grid.separator, number_columns)
+        self.grid.regular = None if self.grid.hour_columns else regular
         return (header, clock), frame
 
     def _finish(self, current: Reading | None) -> None:

@@ -21,13 +21,15 @@ def run(
     lang: str = "en",
     export: bool = False,
     force: bool = False,
+    rehash: bool = False,
 ) -> Results:
     """Run a campaign file from its logs to its report.
 
     `out` defaults to `<file>-results` beside the file, and `warehouse` to `warehouse` inside `out`.
     `force` replaces files in `out` that are not ours, and another campaign of the same name.
+    `rehash` hashes every log again, even where its size and times are unchanged.
     """
-    (outcome,) = run_all(file, out=out, warehouse=warehouse, lang=lang, export=export, force=force)
+    (outcome,) = run_all(file, out=out, warehouse=warehouse, lang=lang, export=export, force=force, rehash=rehash)
     if isinstance(outcome, InputError):
         raise outcome
     return outcome
@@ -41,6 +43,7 @@ def run_all(
     lang: str = "en",
     export: bool = False,
     force: bool = False,
+    rehash: bool = False,
 ) -> list[Results | InputError]:
     """Run campaigns into one warehouse, here or on the Dask cluster at `scheduler`.
 
@@ -48,7 +51,7 @@ def run_all(
     """
     from ..runs.batch import plan, run_planned
 
-    return run_planned(list(plan(files, out, warehouse, lang, export, force)), scheduler) if files else []
+    return run_planned(list(plan(files, out, warehouse, lang, export, force, rehash)), scheduler) if files else []
 
 
 def demo(*, out: PathLike = "tunnelef-demo", lang: str = "en", export: bool = False, force: bool = False) -> Results:

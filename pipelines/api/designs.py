@@ -35,7 +35,8 @@ def _design(
     from ...ingest.campaign.sources import design_sources, fingerprinted, named_logs
     from ...warehouse.owned_folder import OwnedFolder
     from ...warehouse.written import is_our_output
-    from ..runs.output_folder import publish_alone, subject_of
+    from ..runs.design_inputs import subject_of
+    from ..runs.output_folder import publish_alone
 
     designer, path = _designer(file, parameters), Path(file)
     tables, notes = designer.air()
@@ -95,8 +96,8 @@ def plan(
     from ...warehouse.owned_folder import OwnedFolder
     from ...warehouse.written import is_our_output
     from ..runs import progress
-    from ..runs.design_inputs import blaming
-    from ..runs.output_folder import publish_alone, subject_of
+    from ..runs.design_inputs import blaming, subject_of
+    from ..runs.output_folder import publish_alone
 
     path = Path(file)
     campaign = load_campaign(path)

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    import plotly.graph_objects as go
     import polars as pl
 
-    from ...reports.presentation import Presentation
+    from ...reports.presentation import Figures, Presentation
 
 PathLike = str | Path
 
@@ -27,7 +26,7 @@ class Results:
     _presentation: Presentation | None = field(default=None, repr=False, compare=False)
 
     @cached_property
-    def figures(self) -> dict[str, go.Figure]:
+    def figures(self) -> Figures:
         """The report's plotly figures, by name. Each holds its caption in `layout.meta`."""
         return self._presentation.figures() if self._presentation else {}
 

@@ -1,21 +1,23 @@
-"""Turns a plain function of frames into Dagster assets, with schema, metadata and checks."""
+"""Turns a plain function of frames into Dagster assets, with schema, metadata, checks and versions."""
 
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dagster as dg
 import polars as pl
 
 from ...analysis.errors import InputError
-from ...analysis.notes import Note, Noted
+from ...analysis.notes import Note, Noted, notes_frame
 from ...ingest.campaign.sources import fingerprint
 from ...warehouse.schemas import TABLES
+from ...warehouse.store import Entry
 from ..dagster.sensor import SETTLED_TAG
 from ..runs import progress
 from ..runs.campaign_job import Job
+from ..runs.versions import code_version, made_from, settings_of
 
 CAMPAIGNS = dg.DynamicPartitionsDefinition(name="campaign")
 # A check gives the rows that offend. It is named `check`, for the step's first table, or `table.check`.
@@ -37,16 +39,24 @@ def _out(name: str, group: str) -> dg.AssetOut:
     spec = TABLES[name]
     columns = [dg.TableColumn(column, kind, meaning) for column, (kind, meaning) in spec.shown.items()]
     metadata = {"dagster/column_schema": dg.TableSchema(columns)}
-    return dg.AssetOut(description=spec.about, group_name=group, metadata=metadata, kinds={"polars", "parquet"})
+    return dg.AssetOut(
+        description=spec.about,
+        code_version=code_version(),
+        group_name=group,
+        metadata=metadata,
+        kinds={"polars", "parquet"},
+    )
 
 
-def _metadata(name: str, table: Noted) -> dict[str, Any]:
+def _metadata(job: Job, name: str, entry: Entry, frame: pl.DataFrame, was_reused: bool) -> dict[str, Any]:
     counted = {"readings": "rows_read", "minutes": "rows"}.get(name)
-    rows = table.frame[counted].sum() if counted else table.frame.height
-    metadata: dict[str, Any] = {"dagster/row_count": rows}
+    metadata: dict[str, Any] = {
+        "dagster/row_count": frame[counted].sum() if counted else frame.height,
+        "reused": was_reused,
+    }
     if TABLES[name].csv:
-        metadata["preview"] = dg.MetadataValue.json(table.frame.head(6).cast(pl.String).to_dicts())
-    return metadata | ({"notes": "\n".join(n.text for n in table.notes)} if table.notes else {})
+        metadata["preview"] = dg.MetadataValue.json(frame.head(6).cast(pl.String).to_dicts())
+    return metadata | ({"notes": "\n".join(job.store.get(entry["notes"])["text"])} if entry["notes"] else {})
 
 
 def _check_result(name: str, asset: str, offending: pl.DataFrame) -> dg.AssetCheckResult:
@@ -60,26 +70,72 @@ def _check_result(name: str, asset: str, offending: pl.DataFrame) -> dg.AssetChe
     )
 
 
+@dataclass(frozen=True)
+class Ingredients:
+    """All that a step may depend on, beside the code."""
+
+    tables: tuple[str, ...]
+    # Keys of the campaign file; all of them, for a step that is never skipped.
+    settings: tuple[str, ...] | None
+    # How the keys start under which the sources list the files that it reads.
+    files: tuple[str, ...]
+
+    def recipe(self, job: Job, step: str) -> str:
+        if self.settings is None:
+            return made_from(step)
+        entries = job.store.entries()
+        inputs = {name: entries.get(name, {}).get("object") for name in self.tables if name != "sources"}
+        sources = job.store.read("sources").rows() if self.files else []
+        files = [source for source in sources if source[0].startswith(self.files)]
+        return made_from(step, inputs, settings_of(job.campaign, self.settings), files)
+
+
 def tables(
-    group: str, *also: str, checks: Mapping[str, Check] | None = None, after: tuple[str, ...] = ()
+    group: str,
+    *also: str,
+    settings: tuple[str, ...] | None = (),
+    files: tuple[str, ...] = (),
+    checks: Mapping[str, Check] | None = None,
+    after: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., StepOutput]], dg.AssetsDefinition]:
     """Declare the table named as the function, and `also` those made with it.
 
-    The function takes the job, then the tables that its other parameters name.
+    The function takes the job, then the tables that its other parameters name. It sees only the campaign file's
+    `settings`, and is skipped while they, its `files`, its tables and the code are unchanged. With `settings=None` it
+    sees all, and always runs.
     """
 
     def declare(function: Callable[..., StepOutput]) -> dg.AssetsDefinition:
         names, inputs = [function.__name__, *also], list(inspect.signature(function).parameters)[1:]
         placed = {(key.rpartition(".")[0] or names[0], key.rpartition(".")[2]): c for key, c in (checks or {}).items()}
+        ingredients = Ingredients((*inputs, *after), settings, files)
 
-        def step(context: dg.AssetExecutionContext, **frames: pl.DataFrame) -> Iterator[Any]:
+        def make(
+            job: Job, loaders: dict[str, Callable[[], pl.DataFrame]]
+        ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
             progress.report(f"making {names[0]}")
-            outcome = function(current_job(context), **frames)
+            outcome = function(replace(job, sees=settings), **{name: load() for name, load in loaders.items()})
             by_name, notes = ({names[0]: outcome.frame}, outcome.notes) if isinstance(outcome, Noted) else outcome
-            results = {name: TABLES[name].conform(by_name.get(name, pl.DataFrame())) for name in names}
-            for name, frame in results.items():
-                table = Noted(frame, notes if name == names[0] else [])
-                yield dg.Output(table, name, metadata=_metadata(name, table))
+            return {name: TABLES[name].conform(by_name.get(name, pl.DataFrame())) for name in names}, notes
+
+        def step(context: dg.AssetExecutionContext, **loaders: Any) -> Iterator[Any]:
+            job = current_job(context)
+            recipe, store = ingredients.recipe(job, names[0]), job.store
+            reused = None if settings is None else store.reusable(names, recipe)
+            if reused:
+                entries = reused
+                results = {name: TABLES[name].conform(store.get(entry["object"])) for name, entry in reused.items()}
+            else:
+                results, notes = make(job, loaders)
+                entries = {
+                    name: store.stored(name, frame, notes_frame(notes if name == names[0] else []), recipe)
+                    for name, frame in results.items()
+                }
+            for name, entry in entries.items():
+                metadata = _metadata(job, name, entry, results[name], bool(reused))
+                with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+                    output = dg.Output(entry, name, metadata=metadata, data_version=dg.DataVersion(entry["object"]))
+                yield output
             for (table_name, name), check in placed.items():
                 yield _check_result(name, table_name, check(results[table_name]))
 

@@ -9,10 +9,11 @@ from ...analysis.ventilation.exposure.people import exposure_table
 from ...analysis.ventilation.plant import PLANT_TABLES
 from ..runs.campaign_job import Job
 from ..runs.design_inputs import Designer, stored_parameters
+from ..runs.versions import DESIGN, SITE
 from .declare import StepOutput, tables
 
 
-@tables("design", "projections")
+@tables("design", "projections", settings=("design",), files=("design",))
 def code_factors(job: Job, parameters: pl.DataFrame) -> StepOutput:
     users_tables = Designer(job.file, job.campaign).tables
     return projections.code_factors(stored_parameters(parameters), job.campaign.design, users_tables), []
@@ -21,6 +22,8 @@ def code_factors(job: Job, parameters: pl.DataFrame) -> StepOutput:
 @tables(
     "design",
     *DESIGN_TABLES[1:],
+    settings=DESIGN,
+    files=("design",),
     checks={
         "design_value_is_sourced": lambda rows: rows.filter("design_value", pl.col("rests_on") != ""),
         "code_checks.air_speed_within_limit": lambda rows: rows.filter(~pl.col("passed"), check="max_air_speed"),
@@ -36,6 +39,8 @@ def required_air(job: Job, parameters: pl.DataFrame) -> StepOutput:
 @tables(
     "design",
     *PLANT_TABLES[1:],
+    settings=DESIGN,
+    files=("design",),
     checks={
         "shaft_rules.layout_passes": lambda rows: rows.filter(~pl.col("passed")),
         "exchange_designs.can_be_built": lambda rows: rows.filter(~pl.col("buildable")),
@@ -47,6 +52,6 @@ def fans(job: Job, parameters: pl.DataFrame, required_air: pl.DataFrame, code_ch
     return Designer(job.file, job.campaign, measured=stored_parameters(parameters)).plant(required_air, code_checks)
 
 
-@tables("design")
+@tables("design", settings=(*SITE, "exposure"))
 def exposure(job: Job, intervals: pl.DataFrame, traffic_flows: pl.DataFrame) -> Noted:
     return exposure_table(intervals, traffic_flows, job.campaign.site, job.campaign.exposure)

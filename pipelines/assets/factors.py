@@ -13,6 +13,7 @@ from ...reports.parameters_file import parameters_frame
 from ...warehouse.series import StoredSeries
 from ..runs.campaign_job import Job
 from ..runs.design_inputs import blaming
+from ..runs.versions import SITE
 from .declare import Check, StepOutput, tables
 
 
@@ -23,6 +24,7 @@ def _failed(check: str) -> Check:
 @tables(
     "factors",
     *FACTOR_TABLES[1:],
+    settings=SITE,
     checks={
         "all_classes_fitted": lambda rows: rows.filter(
             pl.col("status") != "ok", pl.col("chosen") | ~pl.col("chosen").any().over("pollutant")
@@ -53,7 +55,7 @@ def factor_trends(job: Job, monthly_factors: pl.DataFrame) -> Noted:
     return Noted(monthly_trends(monthly_factors))
 
 
-@tables("factors")
+@tables("factors", settings=(*SITE, "simulated"))
 def parameters(
     job: Job,
     emission_factors: pl.DataFrame,

@@ -13,39 +13,36 @@ from ...analysis.measurements.traffic import Counter, block_counts, interval_tra
 from ...analysis.notes import Noted
 from ...analysis.ventilation.exposure.exceedances import concentration_table
 from ...ingest.campaign.file_settings import Log, Traffic
-from ...ingest.campaign.sources import list_sources, settled_sources
 from ...ingest.reading_index import Indexer
 from ...warehouse.identity import require_own_name
 from ...warehouse.schemas import TABLES
 from ...warehouse.series import StoredSeries, store_series
-from ...warehouse.written import is_our_output
 from ..runs import progress
 from ..runs.campaign_job import Job
+from ..runs.currency import listed_sources
 from ..runs.design_inputs import blaming
 from ..runs.output_folder import RUN_FILES
+from ..runs.versions import FILES, SITE
 from .declare import StepOutput, tables
 
 
-@tables("ingest")
+@tables("ingest", settings=None)
 def sources(job: Job) -> Noted:
-    if job.settled_only:
-        listed = settled_sources(job.file, job.campaign, job.store.published_or_empty("sources"), is_our_output)
-    else:
-        listed = Noted(list_sources(job.file, job.campaign, is_our_output))
+    listed = listed_sources(job)
     if not job.force:
         require_own_name(job.store, job.file, listed.frame)
     # Better now than after the work.
     job.results_folder(listed.frame).check(dict.fromkeys(RUN_FILES))
-    return Noted(listed.frame, job.campaign.remarks() + listed.notes)
+    return listed
 
 
-@tables("ingest")
+@tables("ingest", settings=FILES, files=("logs", "traffic"))
 def readings(job: Job, sources: pl.DataFrame) -> Noted:
     indexer = Indexer(job.file, job.campaign, job.store.put, progress.listener.get())
     return indexer.index(sources, job.store.intact_readings())
 
 
-@tables("ingest", checks={"downloads_agree": lambda rows: rows.filter(status="conflict")})
+@tables("ingest", settings=("timezone",), checks={"downloads_agree": lambda rows: rows.filter(status="conflict")})
 def repeats(job: Job, readings: pl.DataFrame) -> Noted:
     return find_repeats(readings, job.store.scan, job.campaign.clock)
 
@@ -62,7 +59,7 @@ def quality(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> Noted:
     return quality_table(readings, stored_parts.set_aside_counts(job.store, readings), repeats)
 
 
-@tables("measurements", checks={"no_reporting_floor": lambda rows: rows})
+@tables("measurements", settings=FILES, checks={"no_reporting_floor": lambda rows: rows})
 def floors(job: Job, readings: pl.DataFrame) -> Noted:
     logs = {key: block for key, block in job.campaign.blocks().items() if isinstance(block, Log)}
     none = [(key, name) for key, log in logs.items() for name, c in log.channels.items() if c.floor is False]
@@ -72,6 +69,7 @@ def floors(job: Job, readings: pl.DataFrame) -> Noted:
 @tables(
     "measurements",
     "flags",
+    settings=SITE,
     after=("quality",),
     checks={
         "flags.values_in_range": lambda rows: rows.filter(flag="out_of_range"),
@@ -87,7 +85,7 @@ def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.
     return {"minutes": store_series(job.store, series), "flags": flags.frame}, notes + flags.notes
 
 
-@tables("measurements", checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})
+@tables("measurements", settings=SITE, checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})
 def intervals(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame) -> Noted:
     return Noted(_means(job, readings, minutes, job.campaign.analysis.interval_min))
 
@@ -98,11 +96,15 @@ def _means(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, interval_min
         return stored_intervals(StoredSeries(job.store, minutes), sampled, interval_min, job.campaign.site)
 
 
-@tables("measurements", checks={"within_limits": lambda rows: rows.filter(pl.col("hours_above_limit") > 0)})
-def concentrations(job: Job, intervals: pl.DataFrame) -> Noted:
+@tables(
+    "measurements",
+    settings=(*SITE, "limits"),
+    checks={"within_limits": lambda rows: rows.filter(pl.col("hours_above_limit") > 0)},
+)
+def concentrations(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, intervals: pl.DataFrame) -> Noted:
     hours = intervals
     if job.campaign.analysis.interval_min != 60:
-        hours = _means(job, job.store.read("readings"), job.store.read("minutes"), 60)
+        hours = _means(job, readings, minutes, 60)
     return concentration_table(TABLES["intervals"].conform(hours), job.campaign.limits)
 
 
@@ -118,7 +120,7 @@ def _counter(key: str, block: Traffic) -> Counter:
     )
 
 
-@tables("measurements", after=("quality",))
+@tables("measurements", settings=FILES, after=("quality",))
 def traffic_counts(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> Noted:
     blocks = [
         block_counts(stored_parts.traffic_rows(job.store, readings.filter(block=key), repeats), _counter(key, block))
@@ -128,7 +130,7 @@ def traffic_counts(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> N
     return Noted(joined_counts([b.frame for b in blocks]), [n for b in blocks for n in b.notes])
 
 
-@tables("measurements")
+@tables("measurements", settings=("timezone", "analysis"))
 def traffic_flows(job: Job, traffic_counts: pl.DataFrame) -> Noted:
     analysis = job.campaign.analysis
     return Noted(interval_traffic(traffic_counts, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))

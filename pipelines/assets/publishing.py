@@ -1,25 +1,23 @@
 """The last steps: gather the notes, write the output folder, and publish the draft."""
 
+from functools import partial
+
 import dagster as dg
 
 from ...analysis.notes import Noted
 from ...warehouse.identity import place_of
+from ...warehouse.owned_folder import hashes_of
 from ...warehouse.schemas import TABLES
-from ...warehouse.store import Warehouse
-from ...warehouse.views import refresh_database
 from ..runs import progress
 from ..runs.campaign_job import Job
-from ..runs.design_inputs import Designer, stored_parameters
-from ..runs.output_folder import output_files, subject_of
+from ..runs.currency import has_its_report, refresh_views, report_recipe
+from ..runs.design_inputs import Designer, stored_parameters, subject_of
+from ..runs.output_folder import output_files
+from ..runs.versions import code_version
 from .declare import CAMPAIGNS, current_job, tables
 
 
-def refresh_views(warehouse: Warehouse) -> None:
-    for warning in refresh_database(warehouse):
-        progress.report(f"warning: {warning}")
-
-
-@tables("report", after=("concentrations", "factor_trends", "code_factors", "fans", "exposure"))
+@tables("report", settings=None, after=("concentrations", "factor_trends", "code_factors", "fans", "exposure"))
 def notes(job: Job) -> Noted:
     return Noted(job.store.notes())
 
@@ -27,21 +25,28 @@ def notes(job: Job) -> Noted:
 @dg.asset(
     group_name="report",
     deps=["notes"],
+    code_version=code_version(),
     partitions_def=CAMPAIGNS,
     required_resource_keys={"workspace"},
     kinds={"plotly", "duckdb"},
 )
 def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     """The result files and the offline report. Only this step changes what the warehouse's readers see."""
-    progress.report("writing the report")
     job = current_job(context)
-    frames = {name: job.store.read(name) for name, spec in TABLES.items() if spec.csv}
-    parameters = stored_parameters(job.store.read("parameters"))
+    store, recipe, was_reused = job.store, report_recipe(job), has_its_report(job)
     simulated = Designer(job.file, job.campaign).simulated
-    files = output_files(subject_of(job.campaign, frames, parameters, simulated), "run", job.lang, job.export)
-    with job.results_folder(frames["sources"]).replaced_by(files):
-        job.store.publish(simulated, job.campaign.clock, place_of(job.file, job.store))
-    job.store.discard_draft()
+    publish = partial(store.publish, simulated, job.campaign.clock, place_of(job.file, store))
+    if was_reused:
+        publish(store.manifest()["results"])
+    else:
+        progress.report("writing the report")
+        frames = {name: store.read(name) for name, spec in TABLES.items() if spec.csv}
+        subject = subject_of(job.campaign, frames, stored_parameters(store.read("parameters")), simulated)
+        files = output_files(subject, "run", job.lang, job.export)
+        with job.results_folder(frames["sources"]).replaced_by(files):
+            publish({"made_from": recipe, "files": hashes_of(files)})
+    store.discard_draft()
     if not context.resources.workspace.lock_held:
         refresh_views(job.warehouse)
-    return dg.MaterializeResult(metadata={"report": dg.MetadataValue.path(str(job.out / "report.html"))})
+    metadata = {"report": dg.MetadataValue.path(str(job.out / "report.html")), "reused": was_reused}
+    return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(recipe))

@@ -92,12 +92,22 @@ def run(
     lang: Lang = "en",
     export: Export = False,
     force: Force = False,
+    rehash: Annotated[
+        bool, typer.Option("--rehash", help="Hash every log again, even if its size and times are unchanged.")
+    ] = False,
     verbose: Verbose = False,
 ) -> None:
     """Run campaigns from their logs to their reports. A bad one does not stop the others."""
     with terminal.showing_progress():
         outcomes = campaigns.run_all(
-            *files, out=out, warehouse=warehouse, scheduler=scheduler, lang=lang, export=export, force=force
+            *files,
+            out=out,
+            warehouse=warehouse,
+            scheduler=scheduler,
+            lang=lang,
+            export=export,
+            force=force,
+            rehash=rehash,
         )
     for results in (outcome for outcome in outcomes if not isinstance(outcome, InputError)):
         terminal.summary(results, verbose)

@@ -5,7 +5,6 @@ from dagster._core.errors import DagsterExecutionInterruptedError
 
 from ..assets.declare import CAMPAIGNS
 from ..definitions import JOB, definitions
-from ..runs import progress
 from ..runs.campaign_job import Job
 from .resources import Workspace
 
@@ -16,10 +15,7 @@ def materialise(job: Job) -> None:
     """All assets or none: a failure leaves the published state as it was."""
     name, store = job.campaign.name, job.store
     workspace = Workspace(**Workspace.settings_for([job]), lock_held=True)
-    with (
-        job.warehouse.lock(store.folder.name, lambda: progress.report("waiting for another run of this campaign")),
-        dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance,
-    ):
+    with job.locked(), dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
         instance.add_dynamic_partitions(CAMPAIGNS.name or "", [name])
         try:
             definitions(workspace).resolve_job_def(JOB).execute_in_process(QUIET, instance, partition_key=name)

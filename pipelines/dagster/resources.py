@@ -1,15 +1,15 @@
 """How Dagster finds a campaign, and stores its tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import dagster as dg
 import polars as pl
 
-from ...analysis.notes import Noted, notes_frame
-from ...warehouse.store import Warehouse
+from ...warehouse.store import Entry, Store, Warehouse
 from ..runs.campaign_job import Job
 
 
@@ -22,6 +22,7 @@ class Workspace(dg.ConfigurableResource):
     lang: str = "en"
     export: bool = False
     force: bool = False
+    rehash: bool = False
     # Set when whoever starts the run holds the campaign's lock until it ends, and then refreshes the views.
     lock_held: bool = False
 
@@ -34,14 +35,17 @@ class Workspace(dg.ConfigurableResource):
             "lang": jobs[0].lang,
             "export": jobs[0].export,
             "force": jobs[0].force,
+            "rehash": jobs[0].rehash,
         }
 
     def job(self, name: str) -> Job:
         if name not in self.files:
             raise dg.Failure(f"The campaign {name!r} is not loaded. Start `tunnelef ui` with its file.")
-        return Job(
-            Path(self.files[name]), Path(self.outs[name]), Path(self.warehouse), self.lang, self.export, self.force
-        )
+        paths = Path(self.files[name]), Path(self.outs[name]), Path(self.warehouse)
+        return Job(*paths, self.lang, self.export, self.force, self.rehash)
+
+    def store(self, name: str) -> Store:
+        return Warehouse(Path(self.warehouse), create=True).store(name)
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:
@@ -54,13 +58,12 @@ class Workspace(dg.ConfigurableResource):
 
 
 class TableIO(dg.ConfigurableIOManager):
-    """Tables go into the campaign's draft, which the `report` asset publishes."""
+    """Tables go into the campaign's draft, which the `report` asset publishes. A step that is skipped loads none."""
 
     workspace: dg.ResourceDependency[Workspace]
 
-    def handle_output(self, context: dg.OutputContext, obj: Noted) -> None:
-        store = self.workspace.job(context.asset_partition_key).store
-        store.write(context.asset_key.path[-1], obj.frame, notes_frame(obj.notes))
+    def handle_output(self, context: dg.OutputContext, obj: Entry) -> None:
+        self.workspace.store(context.asset_partition_key).draft(context.asset_key.path[-1], obj)
 
-    def load_input(self, context: dg.InputContext) -> pl.DataFrame:
-        return self.workspace.job(context.asset_partition_key).store.read(context.asset_key.path[-1])
+    def load_input(self, context: dg.InputContext) -> Callable[[], pl.DataFrame]:
+        return partial(self.workspace.store(context.asset_partition_key).read, context.asset_key.path[-1])

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...analysis.errors import InputError, require_plain_path
-from ...reports.export import find_browser
 from ...reports.languages import require_language
 from ...reports.presentation import Presentation
 from ...warehouse.identity import twins
@@ -14,8 +13,8 @@ from ...warehouse.schemas import TABLES
 from ..api.results import PathLike, Results
 from . import progress
 from .campaign_job import Job, default_out
-from .design_inputs import stored_parameters
-from .output_folder import subject_of
+from .currency import is_up_to_date, refresh_views
+from .design_inputs import stored_parameters, subject_of
 
 
 def plan(
@@ -25,15 +24,18 @@ def plan(
     lang: str,
     export: bool,
     force: bool = False,
+    rehash: bool = False,
 ) -> Iterator[Job | InputError]:
     """Each file's job, or why it has none. Several share one warehouse, and each takes a folder under `out`."""
     require_language(lang)
     if export:
+        from ...reports.export import find_browser
+
         find_browser()
     folder = Path(warehouse) if warehouse else Path(out or default_out(Path(files[0]))) / "warehouse"
     taken: dict[str, Path] = {}
     for path in map(Path, files):
-        job = Job(path, Path(out or default_out(path)), folder, lang, export, force)
+        job = Job(path, Path(out or default_out(path)), folder, lang, export, force, rehash)
         try:
             for each in (job.out, folder):
                 require_plain_path(each.resolve())
@@ -49,12 +51,15 @@ def plan(
 
 
 def _run_here(job: Job, count: int) -> InputError | None:
-    from ..dagster.in_process import materialise
-
+    """Dagster takes seconds to start, so it is not started only to skip every step."""
     if count > 1:
         progress.report(f"campaign {job.campaign.name}")
     try:
-        materialise(job)
+        with job.locked():
+            if not is_up_to_date(job):
+                from ..dagster.in_process import materialise
+
+                materialise(job)
     except InputError as error:
         return error
     return None
@@ -86,8 +91,6 @@ def run_planned(planned: list[Job | InputError], scheduler: str | None) -> list[
     else:
         errors = {job: _run_here(job, len(planned)) for job in jobs}
     if None in errors.values():
-        from ..assets.publishing import refresh_views
-
         refresh_views(jobs[0].warehouse)
         _warn_of_twins([job for job in jobs if errors[job] is None])
     return [(errors[job] or _results(job)) if isinstance(job, Job) else job for job in planned]

@@ -18,6 +18,7 @@ from ...analysis.parameters.parameter_set import Parameters
 from ...analysis.ventilation.plant import Plant, evaluate_plant
 from ...ingest.campaign.campaign_file import Campaign, load_parameters
 from ...ingest.campaign.code_tables import load_user_tables
+from ...reports.subject import Subject
 
 TablesAndNotes = tuple[dict[str, pl.DataFrame], list[Note]]
 
@@ -81,3 +82,20 @@ class Designer:
             return evaluate_plant(
                 self.campaign.tunnel, self.design, self.plant_settings, self.tables, air, checks, self.parameters
             )
+
+
+def subject_of(
+    campaign: Campaign, frames: dict[str, pl.DataFrame], parameters: Parameters | None, simulated: bool
+) -> Subject:
+    return Subject(
+        campaign.name,
+        simulated,
+        frames,
+        campaign.clock,
+        campaign.tunnel,
+        campaign.stations,
+        campaign.analysis,
+        campaign.uncertainty,
+        parameters,
+        campaign.species,
+    )

@@ -2,11 +2,7 @@
 
 from dataclasses import replace
 
-import polars as pl
-
 from ...analysis.notes import Note, notes_frame
-from ...analysis.parameters.parameter_set import Parameters
-from ...ingest.campaign.campaign_file import Campaign
 from ...reports.contents import contents_of
 from ...reports.csv_files import csv_bytes
 from ...reports.export import exported_files
@@ -28,23 +24,6 @@ RUN_FILES = [
     "parameters.toml",
     INDEX_FILE,
 ]
-
-
-def subject_of(
-    campaign: Campaign, frames: dict[str, pl.DataFrame], parameters: Parameters | None, simulated: bool
-) -> Subject:
-    return Subject(
-        campaign.name,
-        simulated,
-        frames,
-        campaign.clock,
-        campaign.tunnel,
-        campaign.stations,
-        campaign.analysis,
-        campaign.uncertainty,
-        parameters,
-        campaign.species,
-    )
 
 
 def output_files(subject: Subject, command: str, lang: str, export: bool) -> dict[str, bytes]:

@@ -93,7 +93,9 @@ def test_a_users_rate_and_a_design_far_from_the_measurement(design):
         r.tables["required_air"].filter(basis="measured", criterion="co")["air_m3_s"] for r in (now, later)
     )
     assert (after / before).to_list() == pytest.approx([0.95**12] * len(before))
-    assert "far from" not in notes_of(now) and "year 2034 (2022)" in notes_of(later)
+    assert "The design is for" not in notes_of(now) and "for 2034, but the factors were measured in 2022" in notes_of(
+        later
+    )
 
 
 def test_the_rest_of_yanglin_table_5_and_its_third_method(tmp_path):

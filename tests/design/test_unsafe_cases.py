@@ -116,22 +116,23 @@ def test_fans_that_do_not_fit_are_counted_nowhere_but_in_the_table(tmp_path):
     """D = 4 * 75 / 33 = 9.09 m. Groups can stand at 91, 182 and 273 m; the next would be too near the portal."""
     printed = command("ventilation", CASES / "fans-do-not-fit.toml", "--out", tmp_path).stdout
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "room for 3 groups (SP 298.1325800.2017 6.7)" in page and "Cannot be built" in printed
-    assert "Fans running" not in page and "Jet fans with reserve" not in page and "with reserve" not in printed
+    assert "room for 3 groups (SP 298.1325800.2017 6.7)" in page and "cannot be built: the fans do not fit" in printed
+    assert "Fans running" not in page and "Jet fans with reserve" not in page and "Jet fans" not in printed
     assert designed("fans-do-not-fit", {"fan.group_spacing_m": 50.0}).fans["buildable"]
 
 
 def test_the_demo_counts_no_fans_that_cannot_be_built(demo):
     page = (demo.out / "report.html").read_text(encoding="utf-8")
     most = demo.tables["fans"].filter(buildable=False)["fans_installed"].max()
-    assert most > 1000 and f"<td>{most:,}</td>" not in page and "this design cannot be built" in page
+    of_fans = page.partition('<section id="fans">')[2].partition("</section>")[0]
+    assert most > 1000 and f">{most:,}</td>" not in of_fans and "cannot be built as one section" in of_fans
 
 
 def test_sp298s_nitrogen_is_called_nox(tmp_path):
     results = tunnelef.ventilation(CASES / "sp298-reserve.toml", out=tmp_path)
     assert set(results.tables["required_air"].filter(criterion="no2")["substance"]) == {"nox"}
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "governed by NOx" in page and "<td>NO₂" not in page and "2025, NO₂" not in page
+    assert "set by NOx" in page and "<td>NO₂" not in page and "2025, NO₂" not in page
 
 
 def test_houshans_published_pressures():

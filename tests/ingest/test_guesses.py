@@ -406,7 +406,7 @@ def test_init_knows_survey_classes_and_their_sums(tmp_path):
         "bus_diesel": ["大客车"],
         "light_truck_diesel": ["小型货车"],
         "trailer_diesel": ["特大型货车"],
-        "FILL IN 5": ["摩托车"],
+        "motorcycle": ["摩托车"],
     }
     assert "客车" in block["ignore"]
 

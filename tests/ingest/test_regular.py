@@ -4,7 +4,7 @@ from datetime import datetime
 
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import stamps
 
@@ -45,6 +45,47 @@ def test_both_parsers_agree(tmp_path, spoilt, ending, in_blocks):
     path = write(tmp_path / "a.csv", spoilt, ending)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "BLOCK_BYTES", 600 if in_blocks else text.BLOCK_BYTES)
+        quick, _ = read(path, precedent)
+        patch.setattr(Regular, "parse", lambda *_: None)
+        assert quick == read(path)[0]
+
+
+# How a logger writes its time, its separator, and its decimal mark.
+DIALECTS = [
+    ("%d.%m.%Y %H:%M:%S", ";", ","),
+    ("%d.%m.%Y;%H:%M:%S", ";", ","),
+    ("%Y/%m/%d {hour}:%M:%S", ",", "."),
+    ("%Y年%m月%d日 %H:%M", "\t", ","),
+    ("%m/%d/%Y %H:%M:%S", "|", "."),
+]
+SPOILT_ENDINGS = [":61", ":6", ":0x", ":00 PM", ":00+03:00", ":00:00", ".00", ""]
+
+
+@pytest.mark.parametrize(("form", "separator", "decimal"), DIALECTS)
+@settings(max_examples=20)
+@given(
+    st.lists(st.tuples(st.integers(0, 299), st.sampled_from([*CELLS, "1.5", "1,234", *SPOILT_ENDINGS])), max_size=2),
+    st.sampled_from([datetime(2023, 6, 18, 9, 58), datetime(2023, 6, 18, 23, 58), datetime(2023, 10, 29, 1, 58)]),
+)
+def test_both_parsers_agree_on_other_layouts(tmp_path, form, separator, decimal, spoilt, start):
+    def written(path, spoilt=()):
+        times = stamps(300, 1 if "%S" in form else 60, start)
+        rows = [[f"{t:{form}}".format(hour=t.hour), f"{i % 9}{decimal}5"] for i, t in enumerate(times)]
+        for at, cell in spoilt:
+            rows[at] = [rows[at][0][:-3] + cell, rows[at][1]] if cell in SPOILT_ENDINGS else [rows[at][0], cell]
+        names = ["date;time" if ";" in form else "time", "CO"]
+        path.write_text("".join(f"{separator.join(row)}\n" for row in [names, *rows]), encoding="utf-8")
+        return path
+
+    quick_blocks, parse = [], Regular.parse
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text, "BLOCK_BYTES", 2500)
+        patch.setattr(Regular, "parse", lambda *given: quick_blocks.append(parse(*given)) or quick_blocks[-1])
+        _, precedent = read(written(tmp_path / "first.csv"))
+        assert quick_blocks and all(frame is not None for frame in quick_blocks)
+        # Only its own dates can show that a file with slashes has the month first.
+        assert (precedent is None) == form.startswith("%m")
+        path = written(tmp_path / "a.csv", spoilt)
         quick, _ = read(path, precedent)
         patch.setattr(Regular, "parse", lambda *_: None)
         assert quick == read(path)[0]

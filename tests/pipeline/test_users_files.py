@@ -162,7 +162,7 @@ def test_ctrl_c_leaves_no_traceback_and_no_results(campaign):
         "import signal; signal.signal(2, signal.default_int_handler); from tunnelef.pipelines.cli import main; main()"
     )
     with subprocess.Popen([sys.executable, "-c", code, "run", campaign], stderr=subprocess.PIPE, text=True) as run:
-        assert any(line.startswith("minutes") for line in run.stderr)
+        assert any(line.startswith("making minutes") for line in run.stderr)
         run.send_signal(signal.SIGINT)
         assert "Traceback" not in run.stderr.read()
     assert run.returncode == 130 and not visible(campaign.with_name("campaign-results"))

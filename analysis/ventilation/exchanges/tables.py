@@ -17,6 +17,7 @@ from . import remarks
 from .divided import DividedTunnel, Operation, speed_limit
 from .loads import regimes_of
 from .proposing import propose
+from .scope import USUAL_FROM_M
 from .section_results import profile, section_checks, sections
 
 EXCHANGE_TABLES = ("sections", "section_profile", "section_checks", "exchanges", "exchange_fans", "exchange_designs")
@@ -118,12 +119,13 @@ class ExchangeTables:
     def add(self, code: Code, task: DesignTask, sizing: Sizing, given: list[Exchange], unbuildable: list[str]) -> None:
         """One code and year. With no exchanges given, some are proposed where the single section cannot serve."""
         gradient_edges_m = np.array([0.0, *accumulate(section.length_m for section in task.tunnel.profile())])
+        is_long = task.tunnel.need("length_m") > USUAL_FROM_M
         in_order, failing, unserved = sorted(given, key=lambda exchange: exchange.position_m), [], []
         for basis, group in groupby(in_every_regime(code, task).demands, lambda demand: demand.basis):
             demands = list(group)
             regimes = regimes_of(demands, gradient_edges_m)
             divided = DividedTunnel(sizing, regimes, speed_limit(sizing, demands), in_order)
-            needs_shafts = not given and (basis in unbuildable or not divided.is_within_limits)
+            needs_shafts = not given and ((basis in unbuildable and is_long) or not divided.is_within_limits)
             proposal = propose(divided) if needs_shafts else None
             whose = {"code": code.name, "basis": basis, "year": task.case.year, "proposed": proposal is not None}
             self._add(proposal or divided, code.nitrogen(task.tables), **whose)
