@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
+from itertools import groupby, zip_longest
 from pathlib import Path
 from statistics import median
 from typing import Any, Protocol
@@ -88,6 +89,12 @@ def _reader_notes(index: pl.DataFrame, empty_files: list[str]) -> list[Note]:
     return notes
 
 
+def _in_turns(sources: list[IndexRow]) -> list[IndexRow]:
+    """A file of each block in turn. Small files keep Python busy, and parsing a large one leaves it free."""
+    blocks = [list(files) for _, files in groupby(sources, lambda source: source["block"])]
+    return [source for turn in zip_longest(*blocks) for source in turn if source]
+
+
 @dataclass
 class Indexer:
     """Reads a campaign's files, from several threads at once."""
@@ -129,9 +136,10 @@ class Indexer:
         # A few large files end together only if they also start together.
         with ThreadPoolExecutor(4 if len(sources) < 8 else READING_THREADS) as pool:
             try:
-                for source, future in [(source, pool.submit(self._read, source)) for source in sources]:
+                futures = {source["key"]: pool.submit(self._read, source) for source in _in_turns(sources)}
+                for source in sources:
                     try:
-                        rows[source["key"]] = future.result()
+                        rows[source["key"]] = futures[source["key"]].result()
                     except UnknownInterval as error:
                         too_short.append((source, error))
             except BaseException:

@@ -11,6 +11,7 @@ import zipfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from filelock import FileLock
@@ -25,8 +26,10 @@ _UNFINISHED_TEXT = b"tunnelef was stopped while it replaced the files here, so s
 MOST_NAMED = 6
 
 
-def _is_same_file(path: Path, others: Iterable[Path]) -> bool:
-    return any(other.exists() and path.samefile(other) for other in others)
+def _identity(path: Path) -> tuple[int, int]:
+    """What all names of one file have in common."""
+    status = path.stat()
+    return status.st_dev, status.st_ino
 
 
 def hashes_of(files: Mapping[str, bytes]) -> dict[str, str]:
@@ -41,6 +44,10 @@ class OwnedFolder:
     group: str = RESULTS
     force: bool = False
     inputs: Collection[Path] = ()
+
+    @cached_property
+    def _inputs(self) -> set[tuple[int, int]]:
+        return {_identity(path) for path in self.inputs if path.exists()}
 
     @property
     def _workroom(self) -> Path:
@@ -69,7 +76,7 @@ class OwnedFolder:
             path = self.folder / name
             if not path.exists():
                 continue
-            if _is_same_file(path, self.inputs):
+            if _identity(path) in self._inputs:
                 if name in wanted:
                     cause = "is an input, and a result of the same name would replace it"
                     raise InputError(str(path), cause, "Choose another --out")
@@ -163,7 +170,7 @@ class OwnedFolder:
             }
             # An earlier result that this run has read, such as its parameters.toml, stays.
             read = {
-                name: ours[name] for name in present if name in ours and _is_same_file(self.folder / name, self.inputs)
+                name: ours[name] for name in present if name in ours and _identity(self.folder / name) in self._inputs
             }
             leaving = [name for name in present if name not in read and present[name] != wanted.get(name)]
             arriving = {name: data for name, data in files.items() if present.get(name) != wanted[name]}

@@ -1,10 +1,10 @@
-"""The `minutes` table: one object for each series, so that years of it need never be in memory at once."""
+"""The `minutes` table: an object for each series and month, so that a run writes only the months that changed."""
 
 from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from ..analysis.threads import in_threads
+from ..analysis.measurements.months import by_month
 from .schemas import TABLES
 from .store import Store
 
@@ -13,27 +13,29 @@ _LABELS = ("station", "channel", "unit", "derived")
 _VALUES = [name for name in TABLES["minutes"].shown if name not in _LABELS]
 
 
-def store_series(store: Store, series: Mapping[Key, pl.DataFrame]) -> pl.DataFrame:
-    """Store each series, and give their index."""
-
-    def stored(frame: pl.DataFrame) -> dict[str, object]:
-        return {name: frame[name][0] for name in _LABELS} | {
-            "part": store.put(frame.select(_VALUES)),
-            "rows": frame.height,
-        }
-
-    return pl.DataFrame(in_threads(stored, series.values()))
+def store_series(store: Store, series: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """Store one series, and give its rows of the index."""
+    labels = {name: series[name][0] for name in _LABELS}
+    end = (pl.col("time") + pl.duration(seconds=pl.col("span_s").cast(pl.Int64))).max()
+    return pl.DataFrame(
+        labels
+        | {"part": store.put(month.rechunk()), "rows": month.height}
+        | {"start": month["time"][0], "end": month.select(end).item()}
+        for month in by_month(series.select(_VALUES), timezone)
+    )
 
 
 class StoredSeries(Mapping[Key, pl.DataFrame]):
     """The series of an index by station and channel, each read when it is asked for."""
 
     def __init__(self, store: Store, index: pl.DataFrame) -> None:
-        self._store, self._rows = store, {(row["station"], row["channel"]): row for row in index.to_dicts()}
+        self._store = store
+        self._rows = index.rows_by_key(["station", "channel"], named=True, include_key=True)
 
     def __getitem__(self, key: Key) -> pl.DataFrame:
-        row = self._rows[key]
-        return self._store.get(row["part"]).with_columns(pl.lit(row[name]).alias(name) for name in _LABELS)
+        months = self._rows[key]
+        values = pl.concat([self._store.get(month["part"]) for month in months], rechunk=True)
+        return values.with_columns(pl.lit(months[0][name]).alias(name) for name in _LABELS)
 
     def __iter__(self) -> Iterator[Key]:
         return iter(self._rows)

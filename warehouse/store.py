@@ -70,8 +70,8 @@ def _name_of(data: bytes) -> str:
 
 @dataclass(frozen=True)
 class Store:
-    """One campaign's folder. A table's entry names its `object`, and those of its `notes` and `parts`, and says
-    what it was `made_from`."""
+    """One campaign's folder. A table's entry names its `object`, and those of its `notes`, its `parts` and the
+    `pieces` kept for the next run, and says what it was `made_from`."""
 
     name: str
     folder: Path
@@ -130,10 +130,13 @@ class Store:
             if not (self.is_intact(entry["object"]) and all(map(is_sound, entry.get("parts", []))))
         ]
 
-    def get_all(self, names: Sequence[str], source: str | None = None) -> pl.DataFrame:
-        """Objects of one schema, end to end. The column `source` gives each row's object, by its place in `names`."""
+    def get_all(self, names: Sequence[str], source: str | None = None, **where: str) -> pl.DataFrame:
+        """Objects of one schema, end to end, as far as their rows have the values `where`. The column `source` gives
+        each row's object, by its place in `names`.
+        """
         try:
-            frame = self.scan(*names, source=source).collect()
+            rows = self.scan(*names, source=source)
+            frame = (rows.filter(**where).drop(*where) if where else rows).collect()
         except (OSError, pl.exceptions.PolarsError):
             for name in names:
                 self.get(name)  # This names the damaged one.
@@ -258,7 +261,8 @@ class Store:
 
 
 def _objects(tables: dict[str, dict[str, Any]]) -> set[str]:
-    return {name for e in tables.values() for name in [e["object"], e["notes"], *e.get("parts", [])] if name}
+    names = ([e["object"], e["notes"], *e.get("parts", []), *e.get("pieces", {}).values()] for e in tables.values())
+    return {name for of_table in names for name in of_table if name}
 
 
 class Warehouse:

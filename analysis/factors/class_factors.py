@@ -1,7 +1,7 @@
 """What any method gives for one pollutant and vehicle class."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..vehicles import FLEET
 
@@ -29,6 +29,11 @@ class ClassFactor:
     due_to_b_g_per_km: float = 0.0
     # How far an offset that was not fitted, and is too small to be seen, could move the factor.
     unseen_offset_g_per_km: float = 0.0
+
+    def times(self, factor: float) -> "ClassFactor":
+        """That of a pollutant whose concentration is always this positive multiple."""
+        amounts = {name: value for name, value in vars(self).items() if name.endswith(("_g_per_km", "_low", "_high"))}
+        return replace(self, **{name: factor * value for name, value in amounts.items() if value is not None})
 
 
 def status_of(ef_g_per_km: float) -> str:

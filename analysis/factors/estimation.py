@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import polars as pl
 
@@ -42,6 +43,7 @@ def _add_balances(tables: FactorTables, balances: MassBalances, site: Site) -> l
     notes = _add_checks(tables, diagnostics.smoothing_checks(balances.traced))
     if balances.traced.pollutants and site.analysis.correct_clocks:
         notes += _add_checks(tables, diagnostics.clock_checks(balances.traced))
+    held_out_days = cache(lambda fit: list(diagnostics.held_out_days(fit, site.timezone)))
     for balance in balances.pollutants:
         pollutant, derived = balance.data.stretch.pollutant, balance.data.stretch.derived
         labels = {"pollutant": pollutant, "derived": derived}
@@ -51,7 +53,8 @@ def _add_balances(tables: FactorTables, balances: MassBalances, site: Site) -> l
         if not derived:
             notes += _add_checks(tables, diagnostics.sensor_checks(balance), pollutant=pollutant)
         if fit := balance.parcel_fit:
-            tables.add("held_out_days", diagnostics.held_out_days(fit, site.timezone), **labels)
+            source, factor = fit.multiple_of or (fit, 1.0)
+            tables.add("held_out_days", (day.times(factor) for day in held_out_days(source)), **labels)
             tables.add_frame("parcel_residuals", diagnostics.residual_series(fit, site.analysis.interval_min), **labels)
         ladder, choice = balance.data.auto_rows.ladder, balance.choice
         if choice and site.analysis.fit_offset and not ladder.fit(choice.fit.scale, Zero.CONSTANT):

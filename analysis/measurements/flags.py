@@ -5,7 +5,6 @@ import polars as pl
 
 from ..gases import is_pollutant, symbol
 from ..notes import Note, Noted, note
-from .averaging import Minutes
 from .sensor_step import resolution
 from .site_air import PLAUSIBLE
 
@@ -82,18 +81,19 @@ def flagged(series: pl.DataFrame) -> pl.DataFrame:
     return series.with_columns(flag=pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in rules.items()))
 
 
-def flag_table(minutes: Minutes, timezone: str) -> Noted:
-    """For each station, channel and flag: how many minutes, and the first and last."""
-    marked = [
-        series.drop_nulls("flag") for series in minutes.values() if not series["derived"][0] and series["flag"].count()
-    ]
-    if not marked:
-        return Noted(pl.DataFrame())
-    frame = (
-        pl.concat(marked, how="diagonal")
-        .group_by("station", "channel", "flag", maintain_order=True)
-        .agg(minutes=pl.sum("span_s") / 60, first=pl.min("time"), last=pl.max("time"))
+def flag_counts(series: pl.DataFrame) -> pl.DataFrame:
+    """For each flag of a measured series: how many minutes, and the first and last."""
+    marked = series.clear() if series["derived"][0] else series.drop_nulls("flag")
+    return marked.group_by("station", "channel", "flag", maintain_order=True).agg(
+        minutes=pl.sum("span_s") / 60, first=pl.min("time"), last=pl.max("time")
     )
+
+
+def flag_table(counts: list[pl.DataFrame], timezone: str) -> Noted:
+    """Every series' `flag_counts`, with a warning for each pollutant and flag."""
+    if not (counts := [of_series for of_series in counts if of_series.height]):
+        return Noted(pl.DataFrame())
+    frame = pl.concat(counts)
     notes: list[Note] = []
     shown = frame.with_columns(pl.col("first").dt.convert_time_zone(timezone).dt.strftime("%Y-%m-%d %H:%M"))
     for flag, template in _TEXTS.items():

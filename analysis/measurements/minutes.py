@@ -1,9 +1,14 @@
 """The parts' minute means, joined into one converted and flagged series for each station and channel."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
 import polars as pl
 
 from ..campaign_settings import No2
 from ..errors import InputError
+from ..gases import NITROGEN_OXIDES, is_pollutant
 from ..notes import Note, note
 from ..site import Site
 from ..species import PER_CM3
@@ -12,50 +17,88 @@ from .averaging import Minutes, merge_minutes
 from .colocation import matched
 from .flags import flagged
 from .nitrogen import derive_nitrogen
-from .site_air import PLAUSIBLE, converted, site_air
+from .site_air import PLAUSIBLE, SiteAir, converted, site_air
+
+Key = tuple[str, str]
+# What the caller makes of a finished series, so that years of them need never be in memory at once.
+Kept = TypeVar("Kept")
 
 
-def _flow_as_speed(means: Minutes, site: Site) -> Minutes:
+@dataclass
+class _Station(Generic[Kept]):
+    series: dict[Key, Kept] = field(default_factory=dict)
+    units: dict[Key, str] = field(default_factory=dict)
+    colocation_notes: list[Note] = field(default_factory=list)
+    nitrogen_notes: list[Note] = field(default_factory=list)
+
+
+def _flow_as_speed(flow: pl.DataFrame, site: Site) -> pl.DataFrame:
     """A volume flow is the section's mean speed times its area."""
-    speeds = {key: series for key, series in means.items() if key[1] != "air_flow"}
-    for station in (station for station, channel in means if channel == "air_flow"):
-        if (station, "air_speed") in speeds:
+    speed_m_s = pl.col("value") / site.tunnel.need("area_m2") / site.analysis.air_speed_factor
+    return flow.with_columns(speed_m_s, channel=pl.lit("air_speed"), unit=pl.lit("m/s"))
+
+
+def _measured(means: Minutes, key: Key, air: SiteAir, site: Site) -> pl.DataFrame | None:
+    """One sensor's series, converted and flagged; none if it has no minutes."""
+    if key not in means or (series := means[key]).is_empty():
+        return None
+    station, channel = key
+    if channel == "air_flow":
+        if (station, "air_speed") in means:
             raise InputError(f"station {station}", "has both air_flow and air_speed", "Keep one of the two")
-        speed_m_s = pl.col("value") / site.tunnel.need("area_m2") / site.analysis.air_speed_factor
-        as_speed = means[station, "air_flow"].with_columns(speed_m_s, channel=pl.lit("air_speed"), unit=pl.lit("m/s"))
-        speeds[station, "air_speed"] = as_speed
-    return speeds
+        series, channel = _flow_as_speed(series, site), "air_speed"
+    return flagged(merge_minutes(converted(series, air, site.molar_mass_g_mol(channel))))
 
 
-def _check_kinds(means: Minutes) -> None:
-    by_number = {channel for (_, channel), series in means.items() if series["unit"][0] == PER_CM3}
-    for (station, channel), series in means.items():
-        if channel in by_number and series["unit"][0] != PER_CM3:
-            cause = f"it is a number at one station, and in {series['unit'][0]} at {station}"
+def _at_station(
+    station: str, means: Minutes, air: SiteAir, site: Site, no2: No2, keep: Callable[[pl.DataFrame], Kept]
+) -> _Station[Kept]:
+    finished, nitrogen, beside = _Station[Kept](), {}, site.analysis.colocation
+    for logged in sorted(channel for at, channel in means if at == station):
+        if (series := _measured(means, (station, logged), air, site)) is None:
+            continue
+        channel = series["channel"][0]
+        is_to_match = beside is not None and station != beside.reference and is_pollutant(channel)
+        reference = _measured(means, (beside.reference, channel), air, site) if beside and is_to_match else None
+        if beside and reference is not None:
+            corrected = matched(series, reference, beside, site.timezone)
+            series, finished.colocation_notes = corrected.frame, finished.colocation_notes + corrected.notes
+        finished.series[station, channel], finished.units[station, channel] = keep(series), series["unit"][0]
+        if channel in NITROGEN_OXIDES:
+            nitrogen[channel] = series
+    derived, finished.nitrogen_notes = derive_nitrogen(station, nitrogen, no2)
+    finished.series |= {(station, series["channel"][0]): keep(series) for series in derived if series.height}
+    return finished
+
+
+def _check_kinds(units: dict[Key, str]) -> None:
+    by_number = {channel for (_, channel), unit in units.items() if unit == PER_CM3}
+    for (station, channel), unit in units.items():
+        if channel in by_number and unit != PER_CM3:
+            cause = f"it is a number at one station, and in {unit} at {station}"
             raise InputError(f"species.{channel}", cause, "Declare a species for each")
 
 
-def campaign_minutes(means: Minutes, site: Site, no2: No2) -> tuple[Minutes, list[Note]]:
+def campaign_minutes(
+    means: Minutes, site: Site, no2: No2, keep: Callable[[pl.DataFrame], Kept] = lambda series: series
+) -> tuple[dict[Key, Kept], list[Note]]:
     if not means:
         return {}, []
-    means = _flow_as_speed(means, site)
-    _check_kinds(means)
     logged = [means[key] for key in means if key[1] in PLAUSIBLE]
     air = site_air(pl.concat(logged) if logged else None, site.tunnel)
-    frames = in_threads(
-        lambda key: flagged(merge_minutes(converted(means[key], air, site.molar_mass_g_mol(key[1])))), sorted(means)
-    )
-    measured, notes = matched(dict(zip(sorted(means), frames, strict=True)), site)
-    series = {}
-    for station in dict.fromkeys(station for station, _ in measured):
-        at_station = {channel: frame for (at, channel), frame in measured.items() if at == station}
-        derived, station_notes = derive_nitrogen(station, at_station, no2)
-        series |= {(station, frame["channel"][0]): frame for frame in [*at_station.values(), *derived] if frame.height}
-        notes += station_notes
+    del logged
+    stations = in_threads(lambda name: _at_station(name, means, air, site, no2, keep), sorted({at for at, _ in means}))
+    _check_kinds({key: unit for station in stations for key, unit in station.units.items()})
+
+    notes = [remark for station in stations for remark in station.colocation_notes]
+    if (colocation := site.analysis.colocation) and not notes:
+        cause = f"no other station shares a pollutant with {colocation.reference!r}"
+        raise InputError("analysis.colocation.reference", cause, "Name one of the stations")
+    notes += [remark for station in stations for remark in station.nitrogen_notes]
     if air.known:
         text = (
             "Units are converted at {temperature} °C and {pressure} kPa, or at each hour's logged values where "
             "there are any."
         )
         notes.append(note("info", "concentrations", text, **air.fallback))
-    return series, air.notes + notes
+    return {key: series for station in stations for key, series in station.series.items()}, air.notes + notes

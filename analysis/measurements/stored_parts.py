@@ -1,17 +1,20 @@
 """The stored parts of `readings`, fetched in the shapes that the analysis takes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import polars as pl
 
-from .averaging import SERIES, Minutes, calibrated, minute_means, split_by
+from .averaging import Minutes, calibrated, minute_means
 
 _PART = ["block", "file", "part"]
 # A dead sensor sets aside whole files, so only this many parts are in memory at once.
 ASIDE_BATCH = 32
+# Gives the name of the stored frame that is made from some ingredients, and makes it only if there is none.
+Keep = Callable[[object, Callable[[], pl.DataFrame]], str]
 
 
 class PartStore(Protocol):
@@ -19,7 +22,13 @@ class PartStore(Protocol):
 
     def get(self, name: str) -> pl.DataFrame: ...
 
-    def get_all(self, names: Sequence[str], source: str | None = None) -> pl.DataFrame: ...
+    def get_all(self, names: Sequence[str], source: str | None = None, **where: str) -> pl.DataFrame: ...
+
+
+class _Scale(NamedTuple):
+    unit: str
+    gain: float
+    offset: float
 
 
 def _without_repeats(store: PartStore, part: str, repeats: pl.DataFrame) -> pl.DataFrame:
@@ -30,6 +39,12 @@ def _without_repeats(store: PartStore, part: str, repeats: pl.DataFrame) -> pl.D
         values = values.join(marks, on=["row", "time"], how="left", maintain_order="left")
         values = values.with_columns(pl.when(pl.col("repeated").is_null()).then(str(channel))).drop("repeated")
     return values
+
+
+def _means_again(
+    store: PartStore, part: str, step_s: float, floors: dict[str, float], repeats: pl.DataFrame
+) -> pl.DataFrame:
+    return minute_means(_without_repeats(store, part, repeats), step_s, floors)
 
 
 def set_aside_counts(store: PartStore, index: pl.DataFrame) -> pl.DataFrame:
@@ -47,32 +62,46 @@ def set_aside_counts(store: PartStore, index: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def log_minutes(store: PartStore, index: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> Minutes:
-    """Every part's minute means, by series. They are made again only for a part with repeats or a floor."""
-    repeated = repeats.partition_by(_PART, as_dict=True)
-    index = index.drop_nulls("minutes_part").drop("floor")
-    index = index.join(floors, on=["block", "channel", "unit"], how="left", maintain_order="left")
-    parts = index.group_by(_PART, maintain_order=True).agg(
-        pl.first("minutes_part", "step_s"), scales=pl.struct("channel", "unit", "gain", "offset", "floor")
-    )
-    series: dict[tuple[str, str], list[pl.DataFrame]] = defaultdict(list)
-    for (_, scales), alike in groupby(parts.iter_rows(named=True), lambda row: (row["block"], row["scales"])):
-        part_floors = {scale["channel"]: scale["floor"] for scale in scales if scale["floor"] is not None}
-        stored, means = [], []
-        for row in alike:
-            if (key := tuple(row[name] for name in _PART)) in repeated or part_floors:
-                values = _without_repeats(store, row["part"], repeated.get(key, repeats.clear()))
-                means.append(minute_means(values, row["step_s"], part_floors))
-            else:
-                stored.append(row["minutes_part"])
-        means += [store.get_all(stored)] if stored else []
-        for (station, channel), rows in split_by(pl.concat(means), *SERIES).items():
-            scale = next(scale for scale in scales if scale["channel"] == channel)
-            labels = {"station": pl.lit(station), "channel": pl.lit(channel), "unit": pl.lit(scale["unit"])}
-            series[str(station), str(channel)].append(
-                calibrated(rows.drop(SERIES).rechunk(), scale["gain"], scale["offset"]).with_columns(**labels)
-            )
-    return {key: pl.concat(frames) for key, frames in series.items()}
+class LoggedMinutes(Minutes):
+    """Every part's minute means, by series, each fetched when it is asked for. A series may prove empty.
+
+    The means are stored with the part. They are made again, and kept, only for a part with repeats or a floor.
+    """
+
+    def __init__(
+        self, store: PartStore, index: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame, keep: Keep
+    ) -> None:
+        repeated = repeats.partition_by(_PART, as_dict=True)
+        index = index.drop_nulls("minutes_part").drop("floor")
+        index = index.join(floors, on=["block", "channel", "unit"], how="left", maintain_order="left")
+        self._store, self._parts = store, defaultdict[tuple[str, str], list[tuple[_Scale, str]]](list)
+        for key, channels in index.rows_by_key(_PART, named=True, include_key=True).items():
+            part, name = channels[0], channels[0]["minutes_part"]
+            part_floors = {row["channel"]: row["floor"] for row in channels if row["floor"] is not None}
+            if key in repeated or part_floors:
+                marks = repeated.get(key, repeats.clear()).select("channel", "row", "time").sort(pl.all())
+                ingredients = part["part"], part["step_s"], part_floors, marks.write_csv()
+                name = keep(ingredients, partial(_means_again, store, part["part"], part["step_s"], part_floors, marks))
+            for row in (row for row in channels if row["rows_kept"]):
+                for station in row["stations"]:
+                    self._parts[station, row["channel"]].append((_Scale(row["unit"], row["gain"], row["offset"]), name))
+
+    def __getitem__(self, key: tuple[str, str]) -> pl.DataFrame:
+        (station, channel), frames = key, []
+        for scale, alike in groupby(self._parts[key], lambda part: part[0]):
+            means = self._store.get_all([name for _, name in alike], station=station, channel=channel).rechunk()
+            labels = {"station": pl.lit(station), "channel": pl.lit(channel), "unit": pl.lit(scale.unit)}
+            frames.append(calibrated(means, scale.gain, scale.offset).with_columns(**labels))
+        return pl.concat(frames)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._parts
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return iter(self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts)
 
 
 def traffic_rows(store: PartStore, index: pl.DataFrame, repeats: pl.DataFrame) -> pl.DataFrame:

@@ -16,6 +16,11 @@ def fixed_stream_name(block: str, direction: str, lane: str, label: str) -> str:
     return _JOINT.join([block, direction, lane.replace("|", "/"), label])
 
 
+def lane_of(stream: str) -> str:
+    """The name without its class."""
+    return _JOINT.join(stream.split(_JOINT)[: len(STREAM_FIELDS) - 1])
+
+
 def stream_fields(stations: pl.Series) -> pl.DataFrame:
     """Each field as an Enum in the order of its texts, on which years of rows are quick to sort and group."""
     names = stations.unique().sort()

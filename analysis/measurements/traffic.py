@@ -7,7 +7,7 @@ import polars as pl
 
 from ..errors import InputError
 from ..notes import Note, Noted, note
-from .averaging import MINUTE, Periods, minute_of, span_s, whole_minutes
+from .averaging import MINUTE, Periods, minute_of, span_s, split_by, whole_minutes
 from .stream_names import stream_fields
 
 STREAM = ["direction", "lane", "vehicle_type"]
@@ -184,18 +184,23 @@ def interval_traffic(counts: pl.DataFrame, interval_min: int, min_capture_pct: f
     return traffic_over(counts, Periods.on_the_clock(counts, interval_min, timezone), min_capture_pct)
 
 
-def traffic_over(counts: pl.DataFrame, periods: Periods, min_capture_pct: float) -> pl.DataFrame:
-    """Flow by type and direction over the counted part of each period; complete if every stream has its capture."""
-    if counts.is_empty() or (parts := periods.spread(counts)).is_empty():
-        return pl.DataFrame()
-    parts = parts.with_columns(pl.col("count", "covered_s") * pl.col("share"), speed="speed_kmh")
-    streams = parts.group_by("time", *STREAM, maintain_order=True).agg(
+def _stream_over(counts: pl.DataFrame, periods: Periods) -> pl.DataFrame:
+    parts = periods.spread(counts.select("time", "span_s", "count", "covered_s", speed="speed_kmh"))
+    sums = parts.with_columns(pl.col("count", "covered_s") * pl.col("share")).group_by("time", maintain_order=True)
+    return sums.agg(
         flow_veh_h=3600 * pl.sum("count") / pl.sum("covered_s"),
         capture_pct=100 * pl.sum("covered_s") / pl.first("length_s"),
         speed=_SPEED.fill_nan(None),
         length_s=pl.first("length_s"),
-    )
-    has_all = pl.len().over("time") == counts.n_unique(STREAM)
+    ).with_columns(pl.lit(counts[name][0], pl.String).alias(name) for name in STREAM)
+
+
+def traffic_over(counts: pl.DataFrame, periods: Periods, min_capture_pct: float) -> pl.DataFrame:
+    """Flow by type and direction over the counted part of each period; complete if every stream has its capture."""
+    by_stream = [_stream_over(rows, periods) for rows in split_by(counts, *STREAM).values()] if counts.height else []
+    if not by_stream or (streams := pl.concat(by_stream)).is_empty():
+        return pl.DataFrame()
+    has_all = pl.len().over("time") == len(by_stream)
     streams = streams.with_columns(
         count="flow_veh_h", capture_pct=pl.when(has_all).then(pl.min("capture_pct").over("time")).otherwise(0.0)
     )

@@ -45,7 +45,7 @@ def unicode_encoding(sample: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return None if _decoded(sample, "utf-8") is None else "utf-8"
+    return "utf-8" if sample.isascii() or _decoded(sample, "utf-8") is not None else None
 
 
 def likeliest_code_pages(text: bytes, expected: Iterable[str]) -> dict[str, int]:

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
-from ...analysis.measurements.stream_names import stream_fields
+from ...analysis.measurements.stream_names import lane_of, stream_fields
 from ...analysis.notes import Note, note
 from ..campaign.column_names import channel_of, role_of, says
 
@@ -86,10 +86,9 @@ def differenced(frame: pl.DataFrame, step_s: float) -> pl.DataFrame:
 
 def silences(counts: np.ndarray, step_s: float) -> np.ndarray:
     """Marks the runs of zeros that the counts on both sides make incredible."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], counts == 0, [0]])))
+    runs = np.flatnonzero(np.diff(np.concatenate([[0], counts == 0, [0]]))).reshape(-1, 2)
     is_dead = np.zeros(len(counts), dtype=bool)
-    long_runs = [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if (b - a) * step_s >= 60 * DEAD_MIN]
-    for start, end in long_runs:
+    for start, end in runs[(runs[:, 1] - runs[:, 0]) * step_s >= 60 * DEAD_MIN]:
         sides = [
             side for side in (counts[max(0, start - NEIGHBOURS) : start], counts[end : end + NEIGHBOURS]) if len(side)
         ]
@@ -100,10 +99,14 @@ def silences(counts: np.ndarray, step_s: float) -> np.ndarray:
     return is_dead
 
 
-def _silent_slots(counts: pl.DataFrame, keys: list[str], step_s: float) -> pl.DataFrame:
-    sums = counts.group_by(*keys, "utc").agg(pl.sum("count")).sort("utc")
-    silent = [part.filter(silences(part["count"].to_numpy(), step_s)) for part in sums.partition_by(keys)]
-    return pl.concat([sums.clear(), *silent]).drop("count")
+def _in_silence(groups: np.ndarray, times: np.ndarray, vehicles: np.ndarray, step_s: float) -> np.ndarray:
+    """For each row, whether the sum of its group's rows at its time lies in a silence."""
+    is_silent = np.zeros(len(groups), dtype=bool)
+    for group in np.unique(groups):
+        rows = np.flatnonzero(groups == group)
+        _, slots = np.unique(times[rows], return_inverse=True)
+        is_silent[rows] = silences(np.bincount(slots, vehicles[rows]), step_s)[slots]
+    return is_silent
 
 
 def without_dead_spells(
@@ -112,25 +115,25 @@ def without_dead_spells(
     """A lane in which all classes fall silent is set aside. One class alone may be banned, and is only reported."""
     if not any(int((frame["count"] == 0).sum()) * step_s >= 60 * DEAD_MIN for frame in frames):
         return frames, []
-    counts = pl.concat(
-        frame.select("row", "station", "utc", count=_usable(frame) * vehicles_per_count) for frame in frames
-    ).drop_nulls()
-    fields = stream_fields(counts["station"])
-    counts = counts.with_columns(lane=fields["direction"].cast(pl.String) + "|" + fields["lane"].cast(pl.String))
-    dead = counts.join(_silent_slots(counts, ["lane"], step_s), on=["lane", "utc"]).select("station", "utc", dead=True)
-    alive = counts.join(dead, on=["station", "utc"], how="anti")
+    counts = pl.concat(frame.select("row", "station", "utc", count=_usable(frame)) for frame in frames).drop_nulls()
+    names = counts["station"].unique().sort()
+    streams = counts["station"].cast(pl.Enum(names)).to_physical().to_numpy()
+    lanes = np.unique([lane_of(name) for name in names], return_inverse=True)[1][streams]
+    times, vehicles = counts["utc"].to_physical().to_numpy(), counts["count"].to_numpy() * vehicles_per_count
+    is_dead = _in_silence(lanes, times, vehicles, step_s)
+    is_quiet = _in_silence(streams[~is_dead], times[~is_dead], vehicles[~is_dead], step_s)
     notes = []
-    if (quiet := alive.join(_silent_slots(alive, ["station"], step_s), on=["station", "utc"]).sort("row")).height:
+    if is_quiet.any():
         text = (
             "{file}: {column} is zero for long from line {line} on, while other traffic goes on. It is kept. If its "
             "detector was dead, leave that time out with `exclude`."
         )
-        column = stream_fields(quiet["station"].head(1))["label"][0]
-        notes.append(note("warning", "data", text, file=label, column=column, line=quiet["row"][0]))
-    if dead.height:
-        frames = [
-            frame.join(dead.unique(), on=["station", "utc"], how="left", maintain_order="left") for frame in frames
-        ]
+        first = counts.filter(~is_dead).filter(is_quiet).sort("row", maintain_order=True).head(1)
+        column = stream_fields(first["station"])["label"][0]
+        notes.append(note("warning", "data", text, file=label, column=column, line=first["row"][0]))
+    if is_dead.any():
+        dead = counts.filter(is_dead).select("station", "utc", dead=True).unique()
+        frames = [frame.join(dead, on=["station", "utc"], how="left", maintain_order="left") for frame in frames]
         frames = [set_aside(frame, pl.col("dead"), "dead_counter").drop("dead") for frame in frames]
     return frames, notes
 

@@ -69,11 +69,9 @@ def unit_columns(piece: Piece) -> list[Column]:
     """A single letter is a unit only under a heading that says so."""
     columns = []
     for column in piece.header.columns:
-        cells = (
-            piece.header.sample(column)[:40]
-            if kind_of(piece.header.body[0].cell(column.index)) is not Kind.NUMBER
-            else []
-        )
+        if column in piece.clock.all_columns or kind_of(piece.header.body[0].cell(column.index)) is Kind.NUMBER:
+            continue
+        cells = piece.header.sample(column)[:40]
         is_headed = role_of(column.name) == "unit"
         units = [text for text in cells if known_unit(text) and (is_headed or len(text) > 2)]
         if units and (is_headed or len(units) == len(cells)):

@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -12,6 +13,7 @@ import polars as pl
 from ...analysis.errors import InputError
 from ...analysis.notes import Note, Noted, notes_frame
 from ...ingest.campaign.sources import fingerprint
+from ...warehouse.pieces import Pieces
 from ...warehouse.schemas import TABLES
 from ...warehouse.store import Entry
 from ..dagster.sensor import SETTLED_TAG
@@ -102,19 +104,22 @@ def tables(
 
     The function takes the job, then the tables that its other parameters name. It sees only the campaign file's
     `settings`, and is skipped while they, its `files`, its tables and the code are unchanged. With `settings=None` it
-    sees all, and always runs.
+    sees all, and always runs. With the parameter `pieces` it can keep parts of its work for the next run.
     """
 
     def declare(function: Callable[..., StepOutput]) -> dg.AssetsDefinition:
-        names, inputs = [function.__name__, *also], list(inspect.signature(function).parameters)[1:]
+        names, parameters = [function.__name__, *also], list(inspect.signature(function).parameters)
+        inputs = [name for name in parameters[1:] if name != "pieces"]
         placed = {(key.rpartition(".")[0] or names[0], key.rpartition(".")[2]): c for key, c in (checks or {}).items()}
         ingredients = Ingredients((*inputs, *after), settings, files)
 
         def make(
-            job: Job, loaders: dict[str, Callable[[], pl.DataFrame]]
+            job: Job, loaders: dict[str, Callable[[], pl.DataFrame]], pieces: Pieces
         ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
             progress.report(f"making {names[0]}")
-            outcome = function(replace(job, sees=settings), **{name: load() for name, load in loaders.items()})
+            arguments = {name: load() for name, load in loaders.items()}
+            keeping = {"pieces": pieces} if "pieces" in parameters else {}
+            outcome = function(replace(job, sees=settings), **arguments, **keeping)
             by_name, notes = ({names[0]: outcome.frame}, outcome.notes) if isinstance(outcome, Noted) else outcome
             return {name: TABLES[name].conform(by_name.get(name, pl.DataFrame())) for name in names}, notes
 
@@ -126,11 +131,13 @@ def tables(
                 entries = reused
                 results = {name: TABLES[name].conform(store.get(entry["object"])) for name, entry in reused.items()}
             else:
-                results, notes = make(job, loaders)
+                pieces = Pieces(store, names[0], partial(made_from, names[0]))
+                results, notes = make(job, loaders, pieces)
                 entries = {
                     name: store.stored(name, frame, notes_frame(notes if name == names[0] else []), recipe)
                     for name, frame in results.items()
                 }
+                entries[names[0]] |= {"pieces": pieces.used} if pieces.used else {}
             for name, entry in entries.items():
                 metadata = _metadata(job, name, entry, results[name], bool(reused))
                 with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):

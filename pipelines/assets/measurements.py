@@ -4,23 +4,24 @@ import polars as pl
 
 from ...analysis.measurements import stored_parts
 from ...analysis.measurements.accounting import quality_table
-from ...analysis.measurements.flags import flag_table
+from ...analysis.measurements.flags import flag_counts, flag_table
 from ...analysis.measurements.floors import find_floors
 from ...analysis.measurements.minutes import campaign_minutes
 from ...analysis.measurements.repeats import find_repeats
-from ...analysis.measurements.samples import Sampled, stored_intervals
+from ...analysis.measurements.samples import Sampled
 from ...analysis.measurements.traffic import Counter, block_counts, interval_traffic, joined_counts
 from ...analysis.notes import Noted
 from ...analysis.ventilation.exposure.exceedances import concentration_table
 from ...ingest.campaign.file_settings import Log, Traffic
 from ...ingest.reading_index import Indexer
 from ...warehouse.identity import require_own_name
-from ...warehouse.schemas import TABLES
-from ...warehouse.series import StoredSeries, store_series
+from ...warehouse.pieces import Pieces
+from ...warehouse.series import store_series
 from ..runs import progress
 from ..runs.campaign_job import Job
 from ..runs.currency import listed_sources
 from ..runs.design_inputs import blaming
+from ..runs.monthly_intervals import intervals_of
 from ..runs.output_folder import RUN_FILES
 from ..runs.versions import FILES, SITE
 from .declare import StepOutput, tables
@@ -77,23 +78,27 @@ def floors(job: Job, readings: pl.DataFrame) -> Noted:
         "flags.no_spikes": lambda rows: rows.filter(flag="spike"),
     },
 )
-def minutes(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame) -> StepOutput:
-    series, notes = campaign_minutes(
-        stored_parts.log_minutes(job.store, readings, repeats, floors), job.campaign.site, job.campaign.no2
+def minutes(
+    job: Job, readings: pl.DataFrame, repeats: pl.DataFrame, floors: pl.DataFrame, *, pieces: Pieces
+) -> StepOutput:
+    store, site = job.store, job.campaign.site
+    logged = stored_parts.LoggedMinutes(store, readings, repeats, floors, pieces.name_of)
+    kept, notes = campaign_minutes(
+        logged, site, job.campaign.no2, lambda series: (store_series(store, series, site.timezone), flag_counts(series))
     )
-    flags = flag_table(series, job.campaign.clock)
-    return {"minutes": store_series(job.store, series), "flags": flags.frame}, notes + flags.notes
+    flags = flag_table([counts for _, counts in kept.values()], site.timezone)
+    index = pl.concat([months for months, _ in kept.values()] or [pl.DataFrame()])
+    return {"minutes": index, "flags": flags.frame}, notes + flags.notes
 
 
 @tables("measurements", settings=SITE, checks={"minimum_capture": lambda rows: rows.filter(~pl.col("complete"))})
-def intervals(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame) -> Noted:
-    return Noted(_means(job, readings, minutes, job.campaign.analysis.interval_min))
+def intervals(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, *, pieces: Pieces) -> Noted:
+    return Noted(_means(job, readings, minutes, job.campaign.analysis.interval_min, pieces))
 
 
-def _means(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, interval_min: int) -> pl.DataFrame:
+def _means(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, interval_min: int, pieces: Pieces) -> pl.DataFrame:
     with blaming(job.file):
-        sampled = Sampled.of(readings, interval_min)
-        return stored_intervals(StoredSeries(job.store, minutes), sampled, interval_min, job.campaign.site)
+        return intervals_of(job, minutes, Sampled.of(readings, interval_min), interval_min, pieces)
 
 
 @tables(
@@ -101,11 +106,13 @@ def _means(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, interval_min
     settings=(*SITE, "limits"),
     checks={"within_limits": lambda rows: rows.filter(pl.col("hours_above_limit") > 0)},
 )
-def concentrations(job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, intervals: pl.DataFrame) -> Noted:
+def concentrations(
+    job: Job, readings: pl.DataFrame, minutes: pl.DataFrame, intervals: pl.DataFrame, *, pieces: Pieces
+) -> Noted:
     hours = intervals
     if job.campaign.analysis.interval_min != 60:
-        hours = _means(job, readings, minutes, 60)
-    return concentration_table(TABLES["intervals"].conform(hours), job.campaign.limits)
+        hours = _means(job, readings, minutes, 60, pieces)
+    return concentration_table(hours, job.campaign.limits)
 
 
 def _counter(key: str, block: Traffic) -> Counter:

@@ -1,7 +1,7 @@
 """What a reviewer asks of the fits: their residuals, their dependence on single days, and their sensors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -45,6 +45,10 @@ class HeldOutDay:
     vehicle_class: str
     ef_without_g_per_km: float
 
+    def times(self, factor: float) -> "HeldOutDay":
+        amounts = ("rise_mg_m3", "predicted_mg_m3", "ef_without_g_per_km")
+        return replace(self, **{name: factor * getattr(self, name) for name in amounts})
+
 
 @dataclass(frozen=True)
 class StretchFactor:
@@ -69,10 +73,11 @@ def held_out_days(fit: BalanceFit, timezone: str) -> Iterator[HeldOutDay]:
     if by_day.height < 2:
         return
     factors, predictions_mg_m3 = SolvedBalance(rises, fit.scale, fit.zero).without_each(days)
+    factors_without = factors.to_dict("index")
     for day, measured_mg_m3, _ in by_day.iter_rows():
         predicted_mg_m3 = float(predictions_mg_m3.at[day])
         error_pct = 100 * (predicted_mg_m3 / measured_mg_m3 - 1) if measured_mg_m3 else None
-        for name, value in factors.loc[day].items():
+        for name, value in factors_without[day].items():
             yield HeldOutDay(str(np.datetime64(day, "D")), measured_mg_m3, predicted_mg_m3, error_pct, name, value)
 
 

@@ -1,6 +1,6 @@
 """One fit of the mass balance to one pollutant's rises."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy import sparse
 from ...vehicles import FLEET
 from ..class_factors import ClassFactor, status_of
 from ..statistics.autoregression import whitening_matrix
-from ..statistics.estimates import Estimate
+from ..statistics.estimates import Estimate, jackknife_errors
 from ..statistics.instrumented import InstrumentedFit
 from ..statistics.regression import MAX_CONDITION_NUMBER, collinearity, condition_number, why_inseparable
 from .rises import Rises
@@ -24,7 +24,7 @@ DAILY_DRIFT_MAX_BLOCK_MIN, DAILY_DRIFT_MIN_SPAN_MIN = 180, 1.5 * DAY_MIN
 _ROUNDING = [-(2**40), -(2**40) - 1]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BalanceFit:
     scale: Scale
     zero: Zero
@@ -37,6 +37,20 @@ class BalanceFit:
     # The share of the mean rise that the traffic does not account for.
     unexplained_share: Estimate
     fitted_mg_m3: np.ndarray
+    # The fit that this one was scaled from, and by how much.
+    multiple_of: "tuple[BalanceFit, float] | None" = None
+
+    def times(self, factor: float, rises: Rises) -> "BalanceFit":
+        """The fit to `rises` that are this positive multiple of its own. Every step of a fit is in proportion."""
+        return replace(
+            self,
+            rises=rises,
+            estimates={name: estimate.times(factor) for name, estimate in self.estimates.items()},
+            factors=[of_class.times(factor) for of_class in self.factors],
+            offset_mg_m3=self.offset_mg_m3.times(factor),
+            fitted_mg_m3=factor * self.fitted_mg_m3,
+            multiple_of=(self, factor),
+        )
 
 
 def count_weighted_shares(class_traffic: np.ndarray, fleet_traffic: np.ndarray) -> np.ndarray:
@@ -114,27 +128,28 @@ class SolvedBalance:
         regression, groups = _regression(self.terms, rises), rises.minute // group_min
         coefficients = regression.coefficients(rise_mg_m3)
         emission = coefficients[:count]
-        emission_without = regression.without_each(rise_mg_m3, groups).iloc[:, :count]
+        without_each = regression.without_each(rise_mg_m3, groups)
+        emission_without, labels = without_each.to_numpy()[:, :count], without_each.index
+        group_of_row, sources = labels.get_indexer(groups), labels.append(pd.Index(_ROUNDING))
         # The phase of the rounding's sawtooth is unknown, so each of its two series counts half.
         emission_by_rounding = regression.coefficients(rises.rounding_mg_m3)[:count].T / np.sqrt(2)
 
-        def with_rounding(estimate: Estimate, errors: np.ndarray) -> Estimate:
-            sources = pd.concat([estimate.errors, pd.Series(errors, index=_ROUNDING)])
-            return Estimate(estimate.value, sources, estimate.degrees_of_freedom)
+        def estimate(value: float, without: np.ndarray, by_rounding: np.ndarray) -> Estimate:
+            errors = np.append(jackknife_errors(value, without), by_rounding)
+            return Estimate(float(value), pd.Series(errors, index=sources), len(without) - 1)
 
         def factor(weights: np.ndarray) -> Estimate:
-            sampled = Estimate.from_jackknife(float(weights @ emission), emission_without.mul(weights).sum(axis=1))
-            return with_rounding(sampled, emission_by_rounding @ weights)
+            return estimate(float(weights @ emission), emission_without @ weights, emission_by_rounding @ weights)
 
         def mean_unexplained_mg_m3(weights: np.ndarray) -> Estimate:
             """The weighted mean of the rise less the traffic's part."""
-            parts = np.column_stack([np.abs(weights), weights * rise_mg_m3, weights[:, None] * self.exposure])
-            total = parts.sum(axis=0)
-            rest = total - pd.DataFrame(parts).groupby(groups).sum().to_numpy()
+            parts = [np.abs(weights), weights * rise_mg_m3, *(weights * column for column in self.exposure.T)]
+            by_group = np.column_stack([np.bincount(group_of_row, part) for part in parts])
+            total = by_group.sum(axis=0)
+            rest = total - by_group
             without = (rest[:, 1] - (rest[:, 2:] * emission_without).sum(axis=1)) / rest[:, 0].clip(1e-300)
-            sampled = Estimate.from_jackknife((total[1] - total[2:] @ emission) / total[0], without)
             rounding = weights @ rises.rounding_mg_m3 / np.sqrt(2) - emission_by_rounding @ total[2:]
-            return with_rounding(sampled, rounding / total[0])
+            return estimate((total[1] - total[2:] @ emission) / total[0], without, rounding / total[0])
 
         air = 1 / rises.travel_min
         mean_rise_mg_m3 = float(np.average(rise_mg_m3, weights=air))

@@ -16,6 +16,8 @@ class Ladder:
     rises: Rises
     resolution: Resolution
     group_min: int
+    # The ladder whose rises these are a multiple of, and that multiple. Its fits are scaled, not made again.
+    multiple_of: "tuple[Ladder, float] | None" = None
     _blocks: dict[int, Rises] = field(default_factory=dict)
     _fits: dict[tuple[Scale, Zero], BalanceFit | None] = field(default_factory=dict)
 
@@ -25,10 +27,20 @@ class Ladder:
             self._blocks[block_min] = self.rises.in_blocks(block_min)
         return self._blocks[block_min]
 
+    def _fitted(self, scale: Scale, zero: Zero) -> BalanceFit | None:
+        if self.multiple_of is None:
+            return fit_balance(self.rises_at(scale), scale, zero, self.group_min)
+        source, factor = self.multiple_of
+        fit = source.fit(scale, zero)
+        return fit.times(factor, self.rises_at(scale)) if fit else None
+
     def fit(self, scale: Scale, zero: Zero) -> BalanceFit | None:
         if (scale, zero) not in self._fits:
-            self._fits[scale, zero] = fit_balance(self.rises_at(scale), scale, zero, self.group_min)
+            self._fits[scale, zero] = self._fitted(scale, zero)
         return self._fits[scale, zero]
+
+    def times(self, factor: float) -> "Ladder":
+        return Ladder(self.rises.times(factor), self.resolution, self.group_min, (self, factor))
 
     def first_fit(self, scale: Scale, *zeros: Zero) -> BalanceFit | None:
         """The fit with the first of these zeros that the rises support."""

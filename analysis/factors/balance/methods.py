@@ -1,14 +1,13 @@
 """The three methods that rest on the mass balance, `hourly`, `parcel` and `auto`, for every pollutant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from ...gases import NITROGEN_OXIDES, PARTICLES
 from ...measurements.averaging import Minutes
 from ...site import Site
-from ...threads import in_threads
 from ...vehicles import vehicle_classes
 from .. import reasons
 from ..class_factors import ClassFactor, no_factors, usable_count
@@ -41,6 +40,9 @@ class Rows:
 
     ladder: Ladder
     congested: Rises
+
+    def times(self, factor: float) -> "Rows":
+        return Rows(self.ladder.times(factor), self.congested.times(factor))
 
 
 @dataclass(frozen=True)
@@ -88,12 +90,19 @@ class _Campaign:
     counted: Resolution
     air_span_min: int
     group_min: int
+    _monthly: dict[BalanceFit, dict[str, list[ClassFactor]]] = field(default_factory=dict)
+
+    def _by_month(self, fit: BalanceFit) -> dict[str, list[ClassFactor]]:
+        source, factor = fit.multiple_of or (fit, 1.0)
+        if source not in self._monthly:
+            self._monthly[source] = dict(balance_by_month(source, self.site.timezone))
+        return {month: [f.times(factor) for f in factors] for month, factors in self._monthly[source].items()}
 
     def _rows(self, rises: Rises, resolution: Resolution, smoothing_min: int) -> Rows:
         free, congested = split_by_congestion(rises, self.congestion, smoothing_min - 1)
         return Rows(Ladder(free, resolution, self.group_min), congested)
 
-    def data_of(self, stretch: Stretch, campaign: TracedCampaign) -> PollutantData:
+    def data_of(self, stretch: Stretch, campaign: TracedCampaign, earlier: dict[str, PollutantData]) -> PollutantData:
         pollutant, site = stretch.pollutant, self.site
         stations = [station for station in stretch.positions_m if station != BACKGROUND]
         log_step_min = max(self.air_span_min, *(log_span_min(self.minutes[s, pollutant]) for s in stations))
@@ -110,7 +119,11 @@ class _Campaign:
         if traced is None:
             return PollutantData(stretch, balance, None, None, steady_rows, campaign.failures[pollutant])
 
-        parcel_rows = self._rows(traced.rises, coarsest(*inputs), smoothing_min)
+        source, factor = traced.multiple_of or ("", 1.0)
+        source_rows = earlier[source].parcel_rows if source else None
+        parcel_rows = (
+            source_rows.times(factor) if source_rows else self._rows(traced.rises, coarsest(*inputs), smoothing_min)
+        )
         parcels, steady = parcel_rows.ladder.rises, steady_rows.ladder.rises
         is_enough = len(parcels) * parcels.block_min >= MIN_TRACED_SHARE * len(steady) * steady.block_min
         why_not = None if is_enough and parcel_rows.ladder.scales else TOO_FEW_PARCELS
@@ -138,10 +151,7 @@ class _Campaign:
         if rows is None or fit is None:
             return result, None
         offset_mg_m3 = fit.offset_mg_m3.value if fit.zero is Zero.CONSTANT else 0.0
-        monthly, congested = (
-            dict(balance_by_month(fit, self.site.timezone)),
-            self._congested(rows, fit.factors, offset_mg_m3),
-        )
+        monthly, congested = self._by_month(fit), self._congested(rows, fit.factors, offset_mg_m3)
         return replace(result, factors=fit.factors, monthly=monthly, congested=congested, estimates=fit.estimates), fit
 
     def balance_of(self, data: PollutantData, peers: Sequence[Ladder]) -> PollutantBalance:
@@ -160,7 +170,7 @@ class _Campaign:
                 factors=factors,
                 reason=reasons.auto_reason(pollutant, choice, rows.ladder.resolution, data.untraced),
                 cautions=reasons.undecided(pollutant, choice) + reasons.hidden_zero(pollutant, choice),
-                monthly=parcel.monthly if fit is parcel_fit else dict(balance_by_month(fit, self.site.timezone)),
+                monthly=self._by_month(fit),
                 congested=self._congested(rows, factors, 0.0 if fit.zero is Zero.NONE else fit.offset_mg_m3.value),
                 estimates=fit.estimates,
                 offset_mg_m3=offset_mg_m3,
@@ -203,6 +213,8 @@ def mass_balances(
         air_span_min=min(map(log_span_min, air_logs(minutes))),
         group_min=jackknife_group_min(logged["time"].n_unique() * site.analysis.interval_min // 60),
     )
-    data = {pollutant: campaign.data_of(stretch, traced) for pollutant, stretch in stretches.items()}
-    pollutants = in_threads(lambda name: campaign.balance_of(data[name], _peers(name, data)), data)
-    return MassBalances(pollutants, traced, congestion)
+    # The measured pollutants come first, since a derived one may only need scaling from one of them.
+    data: dict[str, PollutantData] = {}
+    for stretch in sorted(stretches.values(), key=lambda stretch: stretch.derived):
+        data[stretch.pollutant] = campaign.data_of(stretch, traced, data)
+    return MassBalances([campaign.balance_of(data[name], _peers(name, data)) for name in stretches], traced, congestion)

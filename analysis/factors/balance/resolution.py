@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 import polars as pl
 
+from ...measurements.averaging import split_by
 from .rises import BASE_BLOCK_MIN
 from .terms import Scale
 
@@ -73,20 +74,22 @@ def common_multiple(counts: np.ndarray) -> int:
 
 def _held_min(counter: pl.DataFrame) -> float:
     """For how long the counts stay the same, for the median vehicle. An hourly total may be written every minute."""
-    fingerprint = (pl.col("count") * (pl.col("vehicle_type").hash() % 997 + 1)).sum()
-    slots = counter.group_by("time").agg(pl.max("span_s"), pl.sum("count"), fingerprint=fingerprint).sort("time")
-    is_new = (pl.col("fingerprint").diff().abs() > 1e-9 * pl.col("fingerprint")).fill_null(True)
-    runs = slots.group_by(run=is_new.cum_sum()).agg(pl.sum("span_s"), pl.sum("count"), step_s=pl.max("span_s"))
+    times, slot_of_row = np.unique(counter["time"].to_physical().to_numpy(), return_inverse=True)
+    count, step_s = counter["count"].to_numpy(), np.zeros(len(times))
+    np.maximum.at(step_s, slot_of_row, counter["span_s"].to_numpy())
+    fingerprint = np.bincount(slot_of_row, count * (counter["vehicle_type"].hash() % 997 + 1).to_numpy())
+    starts = np.flatnonzero(np.append(True, np.abs(np.diff(fingerprint)) > 1e-9 * fingerprint[1:]))
     # Counts that never change have no step to be seen.
-    spans_s = runs["span_s"] if runs.height >= MIN_DISTINCT_COUNTS else runs["step_s"]
-    return float(np.quantile(spans_s, 0.5, weights=runs["count"].to_numpy(), method="inverted_cdf")) / 60
+    spans_s = (np.add if len(starts) >= MIN_DISTINCT_COUNTS else np.maximum).reduceat(step_s, starts)
+    vehicles = np.add.reduceat(np.bincount(slot_of_row, count), starts)
+    return float(np.quantile(spans_s, 0.5, weights=vehicles, method="inverted_cdf")) / 60
 
 
 def count_resolution(counts: pl.DataFrame, traffic: pl.DataFrame, sampled_blocks: frozenset[str]) -> Resolution:
     """From the step of the counts, and from signs that they are samples: stated, scaled up, or partly counted."""
     counted_share = traffic.filter("complete").select(pl.median("capture_pct") / 100).item() or 1.0
     is_sampled, span_min = counted_share < SAMPLE_BELOW_SHARE, 1.0
-    for (block, *_), counter in counts.group_by("block", "direction", "lane"):
+    for (block, *_), counter in split_by(counts, "block", "direction", "lane").items():
         if counter["count"].sum():
             span_min = max(span_min, _held_min(counter))
             is_sampled |= block in sampled_blocks or common_multiple(counter["count"].to_numpy()) > 1

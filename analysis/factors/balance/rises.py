@@ -58,7 +58,16 @@ class Rises:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("classes", "block_min")}
 
     def where(self, chosen: np.ndarray) -> Self:
-        return replace(self, **{name: values[chosen] for name, values in self._arrays().items()})
+        """The rows that a mask picks."""
+        return self if chosen.all() else self._at(np.flatnonzero(chosen))
+
+    def _at(self, rows: np.ndarray) -> Self:
+        return replace(self, **{name: values.take(rows, axis=0) for name, values in self._arrays().items()})
+
+    def times(self, factor: float) -> Self:
+        """The rises of a pollutant whose concentration is always this multiple."""
+        scaled = {name: factor * getattr(self, name) for name in ("due_to_a_mg_m3", "due_to_b_mg_m3", "rounding_mg_m3")}
+        return replace(self, **scaled)
 
     def in_blocks(self, block_min: int, min_share: float = MIN_BLOCK_SHARE) -> Self:
         """Means over longer blocks. Each row weighs as much as the air that it stands for, as 1 / travel time.
@@ -69,7 +78,8 @@ class Rises:
             return self
         if not len(self):
             return replace(self, block_min=block_min)
-        rows = self.where(np.lexsort((self.minute, self.pair)))
+        is_in_order = (np.diff(self.slot) >= 0).all()
+        rows = self if is_in_order else self._at(np.lexsort((self.minute, self.pair)))
         block = rows.minute // block_min
         starts = np.flatnonzero(np.diff(block + rows.pair * _PAIR_STRIDE, prepend=-1))
         air = 1 / rows.travel_min
@@ -90,5 +100,7 @@ def widest_first(pairs: Sequence[Rises]) -> Rises:
         still_open = rows.where(~np.isin(rows.minute, np.concatenate([earlier.minute for earlier in taken])))
         if len(still_open) >= MIN_ROWS_OF_A_PAIR:
             taken.append(still_open)
+    if len(taken) == 1:
+        return pairs[0]
     arrays = [rows._arrays() for rows in taken]
     return replace(pairs[0], **{name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]})

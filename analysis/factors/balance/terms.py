@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from ..statistics.instrumented import Drift
@@ -67,9 +66,15 @@ def slope_and_curvature(signal: np.ndarray, slots: np.ndarray) -> tuple[np.ndarr
 
 def _mean_at(values: np.ndarray, rises: Rises, lags_min: tuple[int, ...]) -> np.ndarray:
     """The mean of the rows these times before and after each row; the mean of all where there is none."""
-    by_slot = pd.DataFrame(values).groupby(rises.slot).mean()
+    slots, slot_of_row, rows = np.unique(rises.slot, return_inverse=True, return_counts=True)
+    by_slot = np.column_stack([np.bincount(slot_of_row, column) / rows for column in values.T])
+
+    def at(wanted: np.ndarray) -> np.ndarray:
+        nearest = np.searchsorted(slots, wanted).clip(max=len(slots) - 1)
+        return np.where((slots[nearest] == wanted)[:, None], by_slot[nearest], np.nan)
+
     lags = {sign * max(1, round(lag / rises.block_min)) for lag in lags_min for sign in (-1, 1)}
-    neighbours = np.stack([by_slot.reindex(rises.slot + lag).to_numpy() for lag in sorted(lags)])
+    neighbours = np.stack([at(rises.slot + lag) for lag in sorted(lags)])
     known = np.isfinite(neighbours).sum(axis=0)
     return np.where(known, np.nansum(neighbours, axis=0) / known.clip(1), values.mean(axis=0))
 

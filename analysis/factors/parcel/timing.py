@@ -6,7 +6,7 @@ The thresholds are ours.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy import fft
 
 from ..inputs.series import moving_mean
 from .tracing import Parcels
@@ -70,7 +70,9 @@ def misfit_by_shift(log: np.ndarray, expected: np.ndarray) -> np.ndarray:
     y, x = np.where(is_logged, log, 0), np.where(is_expected[:, None], expected, 0)
     of_expected = np.column_stack([x, is_expected, is_expected])
     of_log = np.column_stack([np.tile(y[:, None], x.shape[1]), y**2, is_logged])
-    sums = fftconvolve(of_expected, of_log[::-1], axes=0)[len(log) - 1 + SHIFTS_MIN]
+    padded = fft.next_fast_len(len(log) + MAX_SHIFT_MIN, real=True)
+    spectra = fft.rfft(of_expected, padded, axis=0) * np.conj(fft.rfft(of_log, padded, axis=0))
+    sums = np.asarray(fft.irfft(spectra, padded, axis=0))[SHIFTS_MIN]
     products, variance, compared_min = sums[:, :-2], sums[:, -2], sums[:, -1]
 
     is_enough = (compared_min >= MIN_COMPARED_MIN) & (variance > 1e-9 * (y @ y)) & y.any()

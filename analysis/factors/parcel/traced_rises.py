@@ -32,6 +32,13 @@ class TracedPollutant:
     step_mg_m3: float
     # The longest smoothing of its logs, stated or found.
     smoothing_min: int
+    # The pollutant that this one is a fixed multiple of, as NO2 derived from NO is; and that multiple.
+    multiple_of: tuple[str, float] | None = None
+
+    def times(self, factor: float, source: str) -> "TracedPollutant":
+        neighbours = {pair: rises.times(factor) for pair, rises in self.neighbours.items()}
+        scaled = self.rises.times(factor), neighbours, factor * self.step_mg_m3
+        return TracedPollutant(*scaled, self.smoothing_min, (source, factor))
 
 
 @dataclass(frozen=True)
@@ -121,6 +128,19 @@ def _pairs(stretch: Stretch) -> tuple[list[tuple[str, str]], list[tuple[str, str
     return list(dict.fromkeys(pairs[:MAX_PAIRS] + neighbours)), neighbours
 
 
+def _multiple(sensors: list[Sensor], sources: list[Sensor]) -> float | None:
+    """The one positive number that turns every reading of the sources into the sensors'; none if there is none."""
+    totals = [sum(float(np.nansum(np.abs(s.levels_mg_m3))) for s in group) for group in (sensors, sources)]
+    if not all(totals):
+        return None
+    factor = totals[0] / totals[1]
+    is_multiple = all(
+        np.allclose(sensor.levels_mg_m3, factor * source.levels_mg_m3, rtol=1e-9, atol=0, equal_nan=True)
+        for sensor, source in zip(sensors, sources, strict=True)
+    )
+    return factor if is_multiple else None
+
+
 def follow_the_air(
     minutes: Minutes,
     counts: pl.DataFrame,
@@ -156,31 +176,46 @@ def follow_the_air(
 
     is_free = _in_free_flow(grid, congestion)
     free_flow = replace(flow, air_m_min=flow.air_m_min * is_free)
-    free_logs = {key: sensor.levels_mg_m3 * is_free for key, sensor in sensors.items()}
-    timings, counter_shift_min = _find_timings(free_flow, free_logs, traceable, site, count_span_min)
+    timings, counter_shift_min = _find_timings(
+        free_flow, {key: s.levels_mg_m3 * is_free for key, s in sensors.items()}, traceable, site, count_span_min
+    )
     sensors = {key: _moved(sensor, timings.get(key, Timing()).shift_min) for key, sensor in sensors.items()}
     flow = replace(flow, streams=[replace(s, counts=shifted(s.counts, counter_shift_min)) for s in flow.streams])
 
-    parcels_between: dict[tuple[float, float], Parcels] = {}
-    pollutants = {}
-    for stretch in traceable:
+    def smoothing_min(stretch: Stretch) -> int:
+        logs = [(station, stretch.pollutant) for station in stretch.positions_m]
+        return max(max(site.stated_smoothing_min(*log), timings.get(log, Timing()).smoothing_min) for log in logs)
+
+    def sensors_of(stretch: Stretch) -> list[Sensor]:
+        return [sensors[station, stretch.pollutant] for station in stretch.positions_m]
+
+    ends_m = {(s.positions_m[a], s.positions_m[b]) for s in traceable for a, b in _pairs(s)[0]}
+    parcels_between = {ends: _trace(flow, *ends, site) for ends in ends_m}
+
+    def traced(stretch: Stretch) -> TracedPollutant:
         pollutant, (pairs, neighbours), by_pair = stretch.pollutant, _pairs(stretch), {}
         for number, (a, b) in enumerate(pairs):
-            ends_m = stretch.positions_m[a], stretch.positions_m[b]
-            if ends_m not in parcels_between:
-                parcels_between[ends_m] = _trace(flow, *ends_m, site)
-            rises = _pair_rises(
-                parcels_between[ends_m], sensors[a, pollutant], sensors[b, pollutant], grid, tuple(classes), site
-            )
+            parcels = parcels_between[stretch.positions_m[a], stretch.positions_m[b]]
+            rises = _pair_rises(parcels, sensors[a, pollutant], sensors[b, pollutant], grid, tuple(classes), site)
             rises = replace(rises, pair=rises.pair + number).where(rises.direction * stretch.direction >= 0)
             by_pair[a, b] = rises.in_blocks(BASE_BLOCK_MIN)
-        logs = [(station, pollutant) for station in stretch.positions_m]
-        pollutants[pollutant] = TracedPollutant(
+        return TracedPollutant(
             rises=widest_first(list(by_pair.values())),
             neighbours={pair: by_pair[pair] for pair in neighbours},
-            step_mg_m3=max(sensors[log].step_mg_m3 for log in logs),
-            smoothing_min=max(
-                max(site.stated_smoothing_min(*log), timings.get(log, Timing()).smoothing_min) for log in logs
-            ),
+            step_mg_m3=max(sensor.step_mg_m3 for sensor in sensors_of(stretch)),
+            smoothing_min=smoothing_min(stretch),
         )
+
+    measured = [stretch for stretch in traceable if not stretch.derived]
+    pollutants = {stretch.pollutant: traced(stretch) for stretch in measured}
+
+    def scaled(stretch: Stretch) -> TracedPollutant | None:
+        """A floor, or a background of its own, can keep a derived pollutant from being a multiple of its source."""
+        for source in measured:
+            is_alike = source.positions_m == stretch.positions_m and smoothing_min(source) == smoothing_min(stretch)
+            if is_alike and (factor := _multiple(sensors_of(stretch), sensors_of(source))):
+                return pollutants[source.pollutant].times(factor, source.pollutant)
+        return None
+
+    pollutants |= {stretch.pollutant: scaled(stretch) or traced(stretch) for stretch in traceable if stretch.derived}
     return TracedCampaign(pollutants, failures, timings, counter_shift_min)

@@ -20,6 +20,12 @@ def jackknife_group_min(hours: int) -> int:
     return max(MIN_GROUP_MIN, min(USUAL_GROUP_MIN, 5 * hours), hours)
 
 
+def jackknife_errors(value: float, without_each: np.ndarray) -> np.ndarray:
+    """From the value without each of G groups: var = (G - 1) / G * sum of the squared moves (Efron 1982)."""
+    groups = len(without_each)
+    return (without_each - value) * np.sqrt((groups - 1) / groups)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A value, and its errors by source. The variance is the sum of their squares.
@@ -38,15 +44,13 @@ class Estimate:
 
     @classmethod
     def from_jackknife(cls, value: float, without_each: pd.Series) -> "Estimate":
-        """From the value without each of G groups: var = (G - 1) / G * sum of the squared moves (Efron 1982).
-
-        For a mean this is the usual standard error. Of 1, 2 and 3 it is sqrt(1/3):
+        """For a mean this gives the usual standard error. Of 1, 2 and 3 it is sqrt(1/3):
 
         >>> round(Estimate.from_jackknife(2.0, pd.Series([2.5, 2.0, 1.5])).std_error ** 2, 6)
         0.333333
         """
-        groups = len(without_each)
-        return cls(float(value), (without_each - value) * np.sqrt((groups - 1) / groups), groups - 1)
+        errors = pd.Series(jackknife_errors(value, without_each.to_numpy()), index=without_each.index)
+        return cls(float(value), errors, len(without_each) - 1)
 
     def __add__(self, other: "Estimate") -> "Estimate":
         errors = self.errors.add(other.errors, fill_value=0.0)

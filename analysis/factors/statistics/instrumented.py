@@ -75,12 +75,16 @@ class InstrumentedFit:
         # The drift is not fitted again, so the residuals are made up for the freedom that it took.
         taken = self._drift.terms if self._drift else 0
         residuals *= np.sqrt(len(observed) / (len(observed) - taken))
-        moves = {}
-        for group, rows in pd.Series(groups).groupby(groups).indices.items():
+        order = np.argsort(groups, kind="stable")
+        labels, firsts = np.unique(groups[order], return_index=True)
+        rests, scores = [], []
+        for rows in np.split(order, firsts[1:]):
             instruments = self._instruments[rows].T
-            rest = self._gram - instruments @ self._regressors[rows]
-            moves[group] = np.linalg.lstsq(rest, instruments @ residuals[rows], rcond=None)[0] / self._lengths
-        return pd.DataFrame(coefficients - np.array(list(moves.values())), index=pd.Index(moves))
+            rests.append(self._gram - instruments @ self._regressors[rows])
+            scores.append(instruments @ residuals[rows])
+        inverses = np.linalg.pinv(np.array(rests), rcond=len(self._gram) * np.finfo(float).eps)
+        moves = np.einsum("gij,gj->gi", inverses, np.array(scores)) / self._lengths
+        return pd.DataFrame(coefficients - moves, index=pd.Index(labels))
 
     def non_negative(self, coefficients: np.ndarray, count: int) -> np.ndarray:
         """The best fit with the first `count` coefficients at or above zero. The others stay free."""
