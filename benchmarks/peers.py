@@ -1,4 +1,4 @@
-"""What `tunnelef run` is timed against: `python benchmarks/peers.py pandas|polars FOLDER`."""
+"""What `tunnelef run` is timed against: `python benchmarks/peers.py FOLDER`."""
 
 import sys
 from pathlib import Path
@@ -19,14 +19,5 @@ def with_pandas(folder: Path) -> None:
         minutes.resample("1h").mean().to_csv(folder / f"{name}_hours.csv")
 
 
-def with_polars(folder: Path) -> None:
-    """A bare parse, which keeps nothing."""
-    import polars as pl
-
-    for name in SERIES:
-        for path in folder.glob(f"logs/{name}_*.csv"):
-            pl.scan_csv(path).with_columns(pl.col("time").str.to_datetime("%Y-%m-%d %H:%M:%S", cache=False)).collect()
-
-
 if __name__ == "__main__":
-    {"pandas": with_pandas, "polars": with_polars}[sys.argv[1]](Path(sys.argv[2]))
+    with_pandas(Path(sys.argv[1]))

@@ -1,26 +1,39 @@
-"""A year of 1 Hz logs: the whole `tunnelef run` beside a pandas script and a bare polars parse.
+"""What `tunnelef run` costs, and what a rerun does: each figure is the median of some paired runs.
 
-    python benchmarks/scale.py [--days 365]
+    python benchmarks/scale.py [--days 365] [--pairs 3] [CASE ...]
 
-It needs Linux or macOS, and 5 GB in the temporary folder. The logs are SIMULATED.
+The cases are daily, one-file, three-times, unchanged, russian and start-up; with none named, all are run.
+It needs Linux or macOS, and 12 GB in the temporary folder. The logs are SIMULATED.
 """
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 HERE = Path(__file__).parent
 TUNNELEF = ["-m", "tunnelef.pipelines"]
+MORE_DAYS = 3
+# One pair's figures, by what they are.
+Figures = dict[str, float]
 
 
-def measured(*arguments: object) -> tuple[float, float]:
-    """The seconds and the peak GiB of one Python process."""
+class Cost(NamedTuple):
+    time_s: float
+    peak_gib: float
+
+
+def measured(*arguments: object) -> Cost:
+    """Of one Python process."""
     start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
@@ -28,62 +41,127 @@ def measured(*arguments: object) -> tuple[float, float]:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"Failed: {process.args}")
-    return time.perf_counter() - start, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))
 
 
-def write_logs(folder: Path, days: int, one_file: bool) -> None:
-    """With daily files, the day after the last is written to `next`."""
+def _write(folder: Path, days: int, one_file: bool, russian: bool) -> None:
     from year_logs import Writer
 
-    writer = Writer(folder, one_file)
-    for day in range(days + (not one_file)):
+    writer = Writer(folder, one_file, russian)
+    for day in range(days):
         writer.day(day)
-    (folder / "next").mkdir()
-    for path in folder.glob(f"logs/*_{days:04}.csv"):
-        path.rename(folder / "next" / path.name)
 
 
-def case(days: int, one_file: bool) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        # In a process of its own, because a child's peak memory starts from its parent's.
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            pool.submit(write_logs, folder, days, one_file).result()
-        size_gb = sum(path.stat().st_size for path in folder.glob("logs/*")) / 1e9
-        script, parse = (measured(HERE / "peers.py", peer, folder) for peer in ("pandas", "polars"))
-        run = [*TUNNELEF, "run", folder / "campaign.toml", "--out"]
-        ours = measured(*run, folder / "out")
-        print(
-            f"{days} days, {'one file a logger' if one_file else 'daily files'}, {size_gb:.1f} GB: "
-            f"tunnelef {ours[0]:.1f} s, {ours[1]:.2f} GiB; pandas {script[0]:.1f} s, {script[1]:.2f} GiB; "
-            f"parse {parse[0]:.1f} s; {script[0] / ours[0]:.2f} times as fast as pandas, "
-            f"{ours[0] / parse[0]:.1f} times the parse; report "
-            f"{(folder / 'out/report.html').stat().st_size / 1e6:.1f} MB",
-            flush=True,
-        )
-        if not one_file:
-            for path in folder.glob("next/*"):
-                path.rename(folder / "logs" / path.name)
-            again, _ = measured(*run, folder / "out")
-            measured(*run, folder / "fresh")
-            same = all(p.read_bytes() == (folder / "out" / p.name).read_bytes() for p in folder.glob("fresh/*.csv"))
-            print(f"  one more day: {again:.1f} s, {again / ours[0]:.2f} of the first run; same as a fresh run: {same}")
+def write_logs(folder: Path, days: int, one_file: bool = False, russian: bool = False) -> Path:
+    """In a process of its own, because a child's peak memory starts from its parent's."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        pool.submit(_write, folder, days, one_file, russian).result()
+    os.sync()
+    return folder
 
 
-def start_up() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        log = Path(name) / "log.csv"
-        log.write_text("time,CO\n2023-06-18 00:00,1\n2023-06-18 00:01,2\n")
-        peer = min(measured("-c", "import pandas")[0] for _ in range(3))
-        for arguments in (["--help"], ["inspect", log], ["air", HERE.parent / "examples/wuchiba.toml", "--out", name]):
-            seconds = min(measured(*TUNNELEF, *arguments)[0] for _ in range(3))
-            print(f"{arguments[0]}: {seconds:.2f} s, {seconds / peer:.1f} times `import pandas`", flush=True)
+def rerun(folder: Path) -> Cost:
+    return measured(*TUNNELEF, "run", folder / "campaign.toml", "--out", folder / "out")
 
+
+def first_run(folder: Path) -> Cost:
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    os.sync()
+    return rerun(folder)
+
+
+def beside_pandas(folder: Path) -> Figures:
+    script, ours = measured(HERE / "peers.py", folder), first_run(folder)
+    return {
+        "speed over the pandas script's": script.time_s / ours.time_s,
+        "seconds": ours.time_s,
+        "GiB": ours.peak_gib,
+        "the script's seconds": script.time_s,
+        "the script's GiB": script.peak_gib,
+    }
+
+
+def daily(folder: Path, days: int) -> Callable[[], Figures]:
+    write_logs(folder, days + MORE_DAYS)
+    later = [path for day in range(days, days + MORE_DAYS) for path in folder.glob(f"logs/*_{day:04}.csv")]
+
+    def pair() -> Figures:
+        for path in later:
+            path.rename(folder / path.name)
+        figures = beside_pandas(folder)
+        unchanged = rerun(folder)
+        for path in later:
+            (folder / path.name).rename(path)
+        more = rerun(folder)
+        campaign = (folder / "campaign.toml").read_text()
+        (folder / "campaign.toml").write_text(campaign.replace("year = 2030", "year = 2035"))
+        designed = rerun(folder)
+        (folder / "campaign.toml").write_text(campaign)
+        reruns = {"nothing changed": unchanged, f"{MORE_DAYS} more days": more, "[design] edited": designed}
+        return figures | {
+            f"{name}, share of the first run": c.time_s / figures["seconds"] for name, c in reruns.items()
+        }
+
+    return pair
+
+
+def one_file(folder: Path, days: int) -> Callable[[], Figures]:
+    write_logs(folder, days, one_file=True)
+    return lambda: beside_pandas(folder)
+
+
+def three_times(folder: Path, days: int) -> Callable[[], Figures]:
+    write_logs(folder, 3 * days)
+    return lambda: dict(zip(("seconds", "GiB"), first_run(folder), strict=True))
+
+
+def unchanged(folder: Path, _: int) -> Callable[[], Figures]:
+    """Three days."""
+    write_logs(folder, 3)
+
+    def pair() -> Figures:
+        first, again = first_run(folder), rerun(folder)
+        return {"rerun, share of the first run": again.time_s / first.time_s, "first run's seconds": first.time_s}
+
+    return pair
+
+
+def russian(folder: Path, _: int) -> Callable[[], Figures]:
+    """Sixty days."""
+    iso, other = write_logs(folder / "iso", 60), write_logs(folder / "russian", 60, russian=True)
+
+    def pair() -> Figures:
+        plain, ours = first_run(iso), first_run(other)
+        return {"time over ISO's": ours.time_s / plain.time_s, "ISO's seconds": plain.time_s}
+
+    return pair
+
+
+def start_up(folder: Path, _: int) -> Callable[[], Figures]:
+    log, example = folder / "log.csv", HERE.parent / "examples/wuchiba.toml"
+    log.write_text("time,CO\n2023-06-18 00:00,1\n2023-06-18 00:01,2\n")
+
+    def pair() -> Figures:
+        peer_s = measured("-c", "import pandas").time_s
+        commands = (["--help"], ["inspect", log], ["air", example, "--out", folder / "out"])
+        return {f"{words[0]}, over `import pandas`": measured(*TUNNELEF, *words).time_s / peer_s for words in commands}
+
+    return pair
+
+
+CASES = {case.__name__.replace("_", "-"): case for case in (daily, one_file, three_times, unchanged, russian, start_up)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--days", type=int, default=365)
-    days = parser.parse_args().days
-    start_up()
-    for length, is_one_file in ((days // 10, False), (days, False), (days, True)):
-        case(length, is_one_file)
+    parser.add_argument("--pairs", type=int, default=3)
+    options = parser.parse_args()
+    for name in options.cases:
+        with tempfile.TemporaryDirectory() as temporary:
+            run_pair = CASES[name](Path(temporary), options.days)
+            pairs = [run_pair() for _ in range(options.pairs)]
+        print(name)
+        for figure in pairs[0]:
+            values = [pair[figure] for pair in pairs]
+            print(f"  {figure}: {median(values):.2f} ({min(values):.2f} to {max(values):.2f})", flush=True)

@@ -159,7 +159,8 @@ class Indexer:
             steps_s = [row["step_s"] for file in rows.values() for row in file if row["block"] == source["block"]]
             if not steps_s:
                 raise error
-            rows[source["key"]] = self._read(source, median(steps_s))
+            # Its step is that of the other files, which may change, so it is stored under a key that no run asks for.
+            rows[source["key"]] = self._read(source | {"key": f"{source['key']}-short"}, median(steps_s))
 
         index = pl.DataFrame([row for source in wanted for row in rows[source["key"]]], schema=stored.schema)
         if unread := sorted(set(blocks) - set(index["block"])):

@@ -16,6 +16,8 @@ def materialise(job: Job) -> None:
     name, store = job.campaign.name, job.store
     workspace = Workspace(**Workspace.settings_for([job]), lock_held=True)
     with job.locked(), dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
+        # This instance ends with the run, and storing its steps' events would take a third of a small campaign's time.
+        instance.should_store_event = lambda event: event.step_key is None
         instance.add_dynamic_partitions(CAMPAIGNS.name or "", [name])
         try:
             definitions(workspace).resolve_job_def(JOB).execute_in_process(QUIET, instance, partition_key=name)

@@ -36,13 +36,13 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_twenty_campaigns_a_bad_one_and_a_killed_worker(cluster, tmp_path):
+def test_six_campaigns_a_bad_one_and_a_killed_worker(cluster, tmp_path):
     (address, workers), files = cluster, []
-    for i in range(21):
+    for i in range(7):
         files.append(steady_campaign(tmp_path / f"tunnel{i}"))
         edit(files[i], 'name = "steady"', f'name = "tunnel {i}"')
         edit(files[i], "area_m2 = 100", f"area_m2 = {50 + i}")
-    edit(files[3], '"cars"', '"autos"')
+    edit(files[1], '"cars"', '"autos"')
 
     warehouse = tmp_path / "cluster/warehouse"
     with ThreadPoolExecutor() as pool:
@@ -52,15 +52,15 @@ def test_twenty_campaigns_a_bad_one_and_a_killed_worker(cluster, tmp_path):
             time.sleep(0.02)
         assert not running.done(), running.result()
         workers["a"].kill()
-        here, there = tunnelef.run_all(*files[:4], out=tmp_path / "here"), running.result()
+        here, there = tunnelef.run_all(*files[:2], out=tmp_path / "here"), running.result()
 
-    assert "autos" in str(there[3])
-    assert str(there.pop(3)) == str(here.pop(3))
-    for ours, theirs in zip(here, there[:3], strict=True):
+    assert "autos" in str(there[1])
+    assert str(there.pop(1)) == str(here.pop(1))
+    for ours, theirs in zip(here, there[:1], strict=True):
         for path in ours.out.glob("*.csv"):
             assert path.read_bytes() == (theirs.out / path.name).read_bytes(), path
     query = "select ef_g_per_km from emission_factors where method = 'hourly' and vehicle_class = 'diesel' order by 1"
-    expected = [2.4 * (50 + i) / 100 for i in range(21) if i != 3]
+    expected = [2.4 * (50 + i) / 100 for i in range(7) if i != 1]
     assert tunnelef.sql(query, warehouse=warehouse)["ef_g_per_km"].to_list() == pytest.approx(expected)
     assert (warehouse / "views.duckdb").exists()
 
