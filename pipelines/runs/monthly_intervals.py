@@ -32,8 +32,9 @@ def intervals_of(job: Job, minutes: pl.DataFrame, sampled: Sampled, interval_min
     # An index that an earlier release wrote lists no months.
     if continuous.is_empty() or continuous["start"].has_nulls():
         return means(minutes, sampled)
+    first, last = continuous.select(pl.min("start"), pl.max("end")).row(0)
     months = []
-    for start, end in months_over(*continuous.select(pl.min("start"), pl.max("end")).row(0), site.timezone):
+    for start, end in months_over(first, last, site.timezone):
         if (index := continuous.filter(pl.col("start") < end, pl.col("end") > start)).height:
             ingredients = index.rows(), start, end, interval_min, site.analysis.min_capture_pct, site.timezone
             months.append(store.get(pieces.name_of(ingredients, partial(month, index, start, end))))

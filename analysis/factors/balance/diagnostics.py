@@ -75,10 +75,10 @@ def held_out_days(fit: BalanceFit, timezone: str) -> Iterator[HeldOutDay]:
     factors, predictions_mg_m3 = SolvedBalance(rises, fit.scale, fit.zero).without_each(days)
     factors_without = factors.to_dict("index")
     for day, measured_mg_m3, _ in by_day.iter_rows():
-        predicted_mg_m3 = float(predictions_mg_m3.at[day])
+        date, predicted_mg_m3 = str(np.datetime64(day, "D")), float(predictions_mg_m3.at[day])
         error_pct = 100 * (predicted_mg_m3 / measured_mg_m3 - 1) if measured_mg_m3 else None
-        for name, value in factors_without[day].items():
-            yield HeldOutDay(str(np.datetime64(day, "D")), measured_mg_m3, predicted_mg_m3, error_pct, name, value)
+        for vehicle_class, value in factors_without[day].items():
+            yield HeldOutDay(date, measured_mg_m3, predicted_mg_m3, error_pct, str(vehicle_class), value)
 
 
 def stretch_factors(balance: PollutantBalance) -> list[StretchFactor]:

@@ -130,7 +130,7 @@ class SolvedBalance:
         emission = coefficients[:count]
         without_each = regression.without_each(rise_mg_m3, groups)
         emission_without, labels = without_each.to_numpy()[:, :count], without_each.index
-        group_of_row, sources = labels.get_indexer(groups), labels.append(pd.Index(_ROUNDING))
+        group_of_row, sources = labels.get_indexer(pd.Index(groups)), labels.append(pd.Index(_ROUNDING))
         # The phase of the rounding's sawtooth is unknown, so each of its two series counts half.
         emission_by_rounding = regression.coefficients(rises.rounding_mg_m3)[:count].T / np.sqrt(2)
 

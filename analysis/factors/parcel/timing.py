@@ -71,8 +71,8 @@ def misfit_by_shift(log: np.ndarray, expected: np.ndarray) -> np.ndarray:
     of_expected = np.column_stack([x, is_expected, is_expected])
     of_log = np.column_stack([np.tile(y[:, None], x.shape[1]), y**2, is_logged])
     padded = fft.next_fast_len(len(log) + MAX_SHIFT_MIN, real=True)
-    spectra = fft.rfft(of_expected, padded, axis=0) * np.conj(fft.rfft(of_log, padded, axis=0))
-    sums = np.asarray(fft.irfft(spectra, padded, axis=0))[SHIFTS_MIN]
+    expected_spectra, log_spectra = (np.asarray(fft.rfft(series, padded, axis=0)) for series in (of_expected, of_log))
+    sums = np.asarray(fft.irfft(expected_spectra * np.conj(log_spectra), padded, axis=0))[SHIFTS_MIN]
     products, variance, compared_min = sums[:, :-2], sums[:, -2], sums[:, -1]
 
     is_enough = (compared_min >= MIN_COMPARED_MIN) & (variance > 1e-9 * (y @ y)) & y.any()
