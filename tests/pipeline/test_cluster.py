@@ -10,6 +10,8 @@ import pytest
 from support import edit, steady_campaign
 
 import tunnelef.pipelines as tunnelef
+from tunnelef.pipelines.dagster.cluster import run_on_cluster
+from tunnelef.pipelines.runs.campaign_job import Job
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -70,28 +72,31 @@ def test_an_address_that_dask_cannot_use(campaign):
         tunnelef.run_all(campaign, scheduler="nonsense://127.0.0.1:1")
 
 
-# Each worker loads this, and dies whenever it is given the campaign called "poison".
+# Each worker loads this. It dies whenever it is given the campaign called "poison", and only marks the others as run.
 POISON = """
 import os
-from tunnelef.pipelines.dagster import cluster, in_process
-cluster.materialise = lambda job: os._exit(1) if job.campaign.name == "poison" else in_process.materialise(job)
+from tunnelef.pipelines.dagster import cluster
+cluster.materialise = lambda job: os._exit(1) if job.campaign.name == "poison" else job.file.with_name("ran").touch()
 """
 
 
 def test_a_campaign_that_kills_every_worker_fails_alone(tmp_path):
-    names = ["a", "poison", "b", "c"]
+    """The others share its worker, so each is cut off or has not started when that dies."""
+    names = ["a", "poison", "b"]
     files = [steady_campaign(tmp_path / name) for name in names]
     for name, file in zip(names, files, strict=True):
         edit(file, '"steady"', f'"{name}"')
     (tmp_path / "poison.py").write_text(POISON)
+    (tmp_path / "warehouse").mkdir()
+    jobs = [Job(file, file.with_name("out"), tmp_path / "warehouse") for file in files]
     options = {"host": "127.0.0.1", "dashboard_address": None, "preload": [str(tmp_path / "poison.py")]}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+            n_workers=1, threads_per_worker=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
         ) as local,
     ):
-        outcomes = tunnelef.run_all(*files, out=tmp_path / "out", scheduler=local.scheduler_address)
-    errors = {name: str(o) for name, o in zip(names, outcomes, strict=True) if isinstance(o, tunnelef.InputError)}
+        outcomes = run_on_cluster(jobs, local.scheduler_address)
+    errors = {name: str(error) for name, error in zip(names, outcomes, strict=True) if error}
     assert list(errors) == ["poison"] and "each worker that took it died" in errors["poison"], str(errors)
-    assert tunnelef.campaigns(warehouse=tmp_path / "out")["name"].to_list() == list("abc")
+    assert sorted(path.parent.name for path in tmp_path.glob("*/ran")) == ["a", "b"]

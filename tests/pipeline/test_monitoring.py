@@ -11,6 +11,7 @@ from support import CAMPAIGN, command, edit, read_csv, stamps, steady_campaign, 
 
 import tunnelef.pipelines as tunnelef
 from tunnelef.ingest import reading_index
+from tunnelef.pipelines.dagster.in_process import QUIET
 from tunnelef.pipelines.dagster.resources import Workspace
 from tunnelef.pipelines.definitions import definitions
 from tunnelef.pipelines.runs.campaign_job import Job
@@ -58,8 +59,9 @@ def test_the_sensor_waits_for_a_file_to_lie_still(campaign, tmp_path, instance):
             found = defs.resolve_sensor_def("new_files").evaluate_tick(now)
         cursor[0] = found.cursor
         for request in found.run_requests:
-            job = defs.resolve_job_def("campaign")
-            job.execute_in_process(instance=instance, partition_key=request.partition_key, tags=request.tags)
+            with dg.DagsterInstance.ephemeral() as in_memory:
+                in_memory.add_dynamic_partitions("campaign", ["steady"])
+                job.execute_in_process(QUIET, in_memory, partition_key=request.partition_key, tags=request.tags)
         return len(found.run_requests)
 
     def rows_read():
@@ -67,6 +69,7 @@ def test_the_sensor_waits_for_a_file_to_lie_still(campaign, tmp_path, instance):
 
     workspace = Workspace(**Workspace.settings_for([Job(campaign, tmp_path / "out", tmp_path / "warehouse")]))
     defs, cursor = definitions(workspace), [None]
+    job = defs.resolve_job_def("campaign")
     instance.add_dynamic_partitions("campaign", ["steady"])
     settle(*campaign.parent.iterdir())
     assert (tick(), tick()) == (1, 0)
