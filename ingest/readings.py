@@ -16,7 +16,7 @@ from .layout.line_counts import LineCounts
 from .layout.table import Piece, Precedent, Table
 from .series import counters, overlooked
 from .series.held_values import held_s, unevenness, unevenness_note
-from .series.selection import Selection, Selector, Source
+from .series.selection import Selection, Selector, Source, stacked
 from .size_limits import MAX_STATIONS
 from .time.interval_ends import Ends, interval_ends, read_as_starts
 from .time.reading_length import Pace, pace_of
@@ -115,7 +115,7 @@ class _TableReader:
         for series in dict.fromkeys(selection.series for selection in selections):
             first, *others = (selection for selection in selections if selection.series == series)
             if others and isinstance(block, Log):  # One channel, in several units.
-                first = replace(first, frame=pl.concat([s.frame for s in (first, *others)], how="diagonal").sort("row"))
+                first = replace(first, frame=stacked([first, *others]).frame.sort("row"))
             self._timings[series] = self._timings.get(series) or self._timing(first)
             self.notes += overlooked.implausible_times(first.frame, self.label)
         return selections
@@ -136,10 +136,9 @@ class _TableReader:
                 frame = frame.filter(~is_repeated)
             yield replace(selection, frame=frame)
         self._selector.check_found()
-        for first, *others in repeated.values():
-            frame = pl.concat([selection.frame for selection in (first, *others)], how="diagonal")
-            newest_first = self._timings[first.series].pace.newest_first
-            yield replace(first, frame=resolve_repeated_hour(frame, self.zone or "UTC", newest_first))
+        for hour in map(stacked, repeated.values()):
+            newest_first = self._timings[hour.series].pace.newest_first
+            yield replace(hour, frame=resolve_repeated_hour(hour.frame, self.zone or "UTC", newest_first))
 
     def _pace(self, selection: Selection) -> Pace:
         block, piece = self.block, selection.piece
@@ -252,9 +251,7 @@ class _TableReader:
         alike: dict[tuple, list[Selection]] = {}
         for selection in selections:
             alike.setdefault(tuple(selection.sources.items()), []).append(selection)
-        selections = [
-            replace(group[0], frame=pl.concat([s.frame for s in group], how="diagonal")) for group in alike.values()
-        ]
+        selections = [stacked(group) for group in alike.values()]
         frames, step_s = [], self._timings[selections[0].series].pace.step_s
         for selection in selections:
             frame, are_totals = selection.frame, False if "end" in selection.frame.columns else block.running_totals

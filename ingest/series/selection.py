@@ -45,6 +45,11 @@ class Selection:
     series: str = ""
 
 
+def stacked(selections: list[Selection]) -> Selection:
+    """The rows of all as one. The cells as written are text in some blocks, and numbers in those parsed quickly."""
+    return replace(selections[0], frame=pl.concat([each.frame for each in selections], how="diagonal_relaxed"))
+
+
 def checked_values(table: Table, piece: Piece, column: Column) -> Values:
     """The column's values. Codes and ceilings among them are reported."""
     values = read_values(table, piece, column)

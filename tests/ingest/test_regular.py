@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import stamps
 
 from tunnelef.analysis.errors import InputError
-from tunnelef.ingest.campaign.file_settings import Log
+from tunnelef.ingest.campaign.file_settings import Log, Traffic
 from tunnelef.ingest.layout import text
 from tunnelef.ingest.layout.regular import Regular
 from tunnelef.ingest.readings import FileReader
@@ -89,6 +89,26 @@ def test_both_parsers_agree_on_other_layouts(tmp_path, form, separator, decimal,
         quick, _ = read(path, precedent)
         patch.setattr(Regular, "parse", lambda *_: None)
         assert quick == read(path)[0]
+
+
+COUNTS = Traffic(files="*", counts={"gasoline": "cars", "diesel": "trucks"}, speed_column="speed")
+
+
+@pytest.mark.parametrize("block", [LOG, COUNTS], ids=["log", "counts"])
+def test_blocks_of_both_parsers_are_joined(tmp_path, monkeypatch, block):
+    """Counts wait for the file's end, and so does the hour that the clock repeats. Each block has a failed cell."""
+    hour = stamps(60, 60, datetime(2023, 10, 29, 2))
+    times = [*stamps(60, 60, datetime(2023, 10, 29, 1)), *hour, *hour, *stamps(60, 60, datetime(2023, 10, 29, 3))]
+    cells = ["ERR" if i == 130 else "" if i % 5 == 0 else str(3 + i * i % 7) for i in range(len(times))]
+    rows = [f"{time},{cell},{cell},2,{cell}" for time, cell in zip(times, cells, strict=True)]
+    (path := tmp_path / "a.csv").write_text("\n".join(["time,CO,cars,trucks,speed (km/h)", *rows]))
+    monkeypatch.setattr(text, "BLOCK_BYTES", 600)
+    chunks = list(FileReader(path, "a.csv", path.stat().st_size, "block[1]", block, "Europe/Berlin").chunks())
+    channel = "co" if block is LOG else "count"
+    kept = pl.concat(c.values for c in chunks if c.sources[channel].column != "trucks").sort("time")
+    assert kept[channel].to_list() == [float(cell) if cell.isdigit() else None for cell in cells]
+    aside = pl.concat(c.set_aside for c in chunks if c.set_aside.height)
+    assert aside.filter(status="text", channel=channel).select("row", "text").rows() == [(132, "ERR")]
 
 
 def test_a_file_like_the_last_is_not_examined_again(tmp_path, monkeypatch):
