@@ -15,6 +15,7 @@ from . import progress
 from .campaign_job import Job, default_out
 from .currency import is_up_to_date, refresh_views
 from .design_inputs import stored_parameters, subject_of
+from .stale_prints import warn_of_stale_prints
 
 
 def plan(
@@ -92,5 +93,8 @@ def run_planned(planned: list[Job | InputError], scheduler: str | None) -> list[
         errors = {job: _run_here(job, len(planned)) for job in jobs}
     if None in errors.values():
         refresh_views(jobs[0].warehouse)
-        _warn_of_twins([job for job in jobs if errors[job] is None])
+        finished = [job for job in jobs if errors[job] is None]
+        _warn_of_twins(finished)
+        for job in finished:
+            warn_of_stale_prints(job.out, job.export)
     return [(errors[job] or _results(job)) if isinstance(job, Job) else job for job in planned]

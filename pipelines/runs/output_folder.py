@@ -16,6 +16,7 @@ from ...reports.workbook import workbook_bytes
 from ...warehouse.owned_folder import OwnedFolder
 from ...warehouse.schemas import TABLES
 from ..api.results import Results
+from .stale_prints import warn_of_stale_prints
 
 RUN_FILES = [
     *(f"{name}.csv" for name, spec in TABLES.items() if spec.csv),
@@ -50,4 +51,5 @@ def publish_alone(
     frames = {name: spec.conform(tables[name]) for name, spec in TABLES.items() if name in tables}
     subject = replace(subject, tables=frames)
     out.write(output_files(subject, command, lang, export))
+    warn_of_stale_prints(out.folder, export)
     return Results(subject.name, out.folder, subject.simulated, frames, Presentation(subject, command, lang))

@@ -166,3 +166,11 @@ def test_ctrl_c_leaves_no_traceback_and_no_results(campaign):
         run.send_signal(signal.SIGINT)
         assert "Traceback" not in run.stderr.read()
     assert run.returncode == 130 and not visible(campaign.with_name("campaign-results"))
+
+
+def test_a_print_of_the_users_own_stays_and_is_warned_of(design):
+    out = tunnelef.air(design).out
+    (out / "report.pdf").write_text("printed from the browser")
+    with pytest.warns(UserWarning, match="report.pdf was not written by this run"):
+        tunnelef.air(design)
+    assert (out / "report.pdf").read_text() == "printed from the browser"
