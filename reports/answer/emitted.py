@@ -103,8 +103,13 @@ def _against_limits(subject: Subject, t: Language) -> list[str]:
                 **values,
             )
         )
-    names = [t.pollutant(row["pollutant"], row["derived"]) for row in highest]
-    return sentences or ([t("No hour was over the limit for {names}.", names=t.joined(names))] if names else [])
+    if sentences or not highest:
+        return sentences
+    names = t.joined([t.pollutant(row["pollutant"], row["derived"]) for row in highest])
+    judged = subject.tables["intervals"].filter(pl.col("channel").is_in([row["pollutant"] for row in highest]))
+    if judged["sample"].any():
+        return [t("No sample's mean was over the limit for {names}.", names=names)]
+    return [t("No hour was over the limit for {names}.", names=names)]
 
 
 def _limits_table(subject: Subject, t: Language) -> list[Block]:

@@ -88,6 +88,8 @@ def test_samples_reach_the_codes_through_assumed_shares(tmp_path):
     assert flows["car_gasoline"] / flows["light_truck_diesel"] == pytest.approx(9)
     assert "measured" in results.tables["required_air"]["basis"]
     assert "assumed, not counted, that the class heavy is made up of: heavy_truck_diesel 80%" in notes_of(results)
+    assert "Samples of up to 3 h stand for the hourly means of NO2" in notes_of(results)
+    assert "没有任何样品的均值超限" in (tmp_path / "report.html").read_text(encoding="utf-8")
     # A kg of CH2 gives 856 g of carbon, which is 3,136 g of CO2.
     for row in results.tables["class_fuel_factors"].filter(pollutant="nox").iter_rows(named=True):
         name = row["vehicle_class"]

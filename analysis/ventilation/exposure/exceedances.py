@@ -5,7 +5,7 @@ import polars as pl
 from ...campaign_settings import Limits
 from ...codes.lookup import Tables
 from ...gases import EXTINCTION_M2_G, IS_POLLUTANT, PARTICLES, symbol
-from ...notes import Noted, note
+from ...notes import Note, Noted, note
 
 LIMITS_CODE = "jtg-2014"
 LIMITS_SPEED_KMH = 80
@@ -57,4 +57,18 @@ def concentration_table(hours: pl.DataFrame, users_limits: Limits) -> Noted:
         stations = ", ".join(frame.filter(pollutant=pollutant, hours=0)["station"])
         text = "{pollutant} has no hour with enough readings at {stations}. See `min_capture_pct`."
         notes.append(note("missing", "concentrations", text, pollutant=symbol(pollutant), stations=stations))
-    return Noted(frame, notes)
+    return Noted(frame, notes + _hidden_hours(rows))
+
+
+def _hidden_hours(rows: pl.DataFrame) -> list[Note]:
+    """A sample of several hours may lie under a limit that one of its hours passed."""
+    longer = rows.filter(pl.col("limit").is_not_null(), "complete", pl.col("length_s") > 3600)
+    if longer.is_empty():
+        return []
+    text = (
+        "Samples of up to {hours} h stand for the hourly means of {pollutants}. A single hour may have been higher, "
+        "and over the limit."
+    )
+    names = ", ".join(map(symbol, longer["pollutant"].unique(maintain_order=True)))
+    longest_h = round(max(longer["length_s"]) / 3600, 1)
+    return [note("warning", "concentrations", text, hours=longest_h, pollutants=names)]
