@@ -23,6 +23,10 @@ from .resources import Workspace
 from .server import dagster_home, workspace_variable
 
 WORKER_WAIT_S = 60
+# Nobody reads a temporary instance's copy of the workers' output, and making it starts four processes a campaign.
+_NO_CAPTURE = {
+    "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
+}
 _ERROR_FIELDS = ("where", "cause", "remedy")
 
 
@@ -68,7 +72,7 @@ def _instance(warehouse: Path) -> Iterator[dg.DagsterInstance]:
         return
     with (
         tempfile.TemporaryDirectory(prefix="cluster-", dir=warehouse, ignore_cleanup_errors=True) as folder,
-        dg.DagsterInstance.from_config(str(dagster_home(Path(folder), []))) as instance,
+        dg.DagsterInstance.local_temp(str(dagster_home(Path(folder), [])), _NO_CAPTURE) as instance,
     ):
         yield instance
 
