@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -80,8 +81,10 @@ def require_own_name(store: Store, campaign_file: Path, sources: pl.DataFrame) -
 def twins(warehouse: Warehouse, names: Iterable[str]) -> dict[str, list[str]]:
     """For each of these campaigns, the others that hold the same measurement."""
     others: dict[str, list[str]] = {name: [] for name in names}
+    ours = cache(lambda name: warehouse.store(name).published_or_empty("intervals"))
     for store in warehouse.stores():
-        for name in (name for name in others if name != store.name):
-            ours, theirs = (each.published_or_empty("intervals") for each in (warehouse.store(name), store))
-            others[name] += [store.name] if share_a_measurement(ours, theirs) else []
+        if compared := [name for name in others if name != store.name]:
+            theirs = store.published_or_empty("intervals")
+            for name in compared:
+                others[name] += [store.name] if share_a_measurement(ours(name), theirs) else []
     return others
