@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from .language import Language
+from .names import campaign_heading
 from .subject import Subject
 
 INDEX_FILE = "INDEX.txt"
@@ -17,7 +18,7 @@ def index_bytes(subject: Subject, files: Collection[str], about: Mapping[str, st
         "results.xlsx": t("All the tables below, in one workbook."),
         "parameters.toml": t("The measured factors, for another design."),
     }
-    lines = [subject.name + (f" ({t('SIMULATED DATA')})" if subject.simulated else ""), ""]
+    lines = [campaign_heading(subject, t), ""]
     lines += [*(f"{name:<26}{text}" for name, text in main.items() if name in files), ""]
     filled = [name for name in dict.fromkeys([*FIRST_TABLES, *subject.tables]) if subject.has(name)]
     lines += [f"{name + '.csv':<26}{t.phrase(about[name])}" for name in filled]

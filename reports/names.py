@@ -1,4 +1,4 @@
-"""How a code, a criterion and a regime are named in a sentence or a table."""
+"""How a campaign, a code, a criterion and a regime are named in a sentence or a table."""
 
 from ..analysis.codes.registry import code_named
 from .language import Language
@@ -11,6 +11,10 @@ _SHORT_TITLES = {
     "sp298-2017": "SP 298",
     "shanghai-2017": "DG/TJ 2017",
 }
+
+
+def campaign_heading(subject: Subject, t: Language) -> str:
+    return subject.name + (f" ({t('SIMULATED DATA')})" if subject.simulated else "")
 
 
 def short_title(code: str) -> str:

@@ -9,6 +9,7 @@ from .answer.trusted import leading_cautions
 from .blocks import Section, Text
 from .cautions import ranked_cautions
 from .language import Language
+from .names import campaign_heading
 from .subject import Subject
 
 if TYPE_CHECKING:
@@ -46,8 +47,7 @@ class Presentation:
         return [*body, Section("lacking", t("What is lacking"), [*lacking])] if lacking else body
 
     def heading(self) -> str:
-        t = self.t
-        return self.subject.name + (f" ({t('SIMULATED DATA')})" if self.subject.simulated else "")
+        return campaign_heading(self.subject, self.t)
 
     def closing_lines(self) -> list[str]:
         """Which fit was chosen, and how much has been left unsaid."""

@@ -29,6 +29,10 @@ _UNKNOWN = {
 }
 
 
+def _comment(text: str) -> str:
+    return "# " + "".join(c if c.isprintable() else " " for c in text)
+
+
 class Line(NamedTuple):
     """A setting, a remark on it, or both. The remark alone is translated."""
 
@@ -36,7 +40,7 @@ class Line(NamedTuple):
     remark: str = ""
 
     def written(self, translate: Callable[[str], str]) -> str:
-        remark = self.remark and "# " + "".join(c if c.isprintable() else " " for c in translate(self.remark))
+        remark = self.remark and _comment(translate(self.remark))
         return "  ".join(filter(None, [self.setting, remark]))
 
 
@@ -45,7 +49,7 @@ def _remark(text: str) -> Line:
 
 
 def _optional(setting: str, remark: str = "") -> Line:
-    return Line("# " + "".join(c if c.isprintable() else " " for c in setting), remark)
+    return Line(_comment(setting), remark)
 
 
 def _head(name: str) -> list[Line]:

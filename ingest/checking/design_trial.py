@@ -44,11 +44,11 @@ def _of_one_code(tunnel: Tunnel, design: Design, users_tables: UserTables) -> li
 def design_mistakes(path: Path, campaign: Campaign) -> list[InputError]:
     if (design := campaign.design) is None:
         return []
-    mistakes, users_tables = [], {}
     try:
         users_tables = load_user_tables(path.parent, design)
     except InputError as error:
         return [error]
+    mistakes = []
     try:
         if design.parameters:
             load_parameters(path.parent / design.parameters)

@@ -99,9 +99,10 @@ class Regular:
 
 def _decimal_mark(cells: list[str], separator: str, stated: str | None) -> str | None:
     """As the first rows leave no doubt of it."""
-    if not any("," in cell for cell in cells):
-        return stated if stated == "," and separator != "," else None if stated == "," else "."
-    has_points = any(re.fullmatch(r"[-+]?[\d,]*\.[\d,]+", cell) for cell in cells)
+    has_commas = any("," in cell for cell in cells)
+    if not has_commas and stated != ",":
+        return "."
+    has_points = has_commas and any(re.fullmatch(r"[-+]?[\d,]*\.[\d,]+", cell) for cell in cells)
     is_comma = stated == "," or (stated is None and any(map(_DECIMAL_COMMA.fullmatch, cells)))
     return "," if is_comma and separator != "," and not has_points else None
 

@@ -11,9 +11,9 @@ from .published import among_published
 
 
 def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, MeasuredFactor]) -> Figure:
-    name = t.pollutant(pollutant, any(f.derived for f in measured.values()))
+    derived = any(f.derived for f in measured.values())
     figure, rows = (
-        canvas(t("Vehicle class"), f"{name}, {t.factor_unit(pollutant)}", 330),
+        canvas(t("Vehicle class"), t.per_km(pollutant, derived), 330),
         subject.rows("code_factors", pollutant=pollutant),
     )
     scale = t.factor_scale(pollutant)
@@ -40,7 +40,7 @@ def _bars(subject: Subject, t: Language, pollutant: str, measured: dict[str, Mea
     figure.update_xaxes(type="category")
     caption = t(
         "{pollutant}: measured, with its 95% interval if known, and as each code expects it. Evidence is in the table.",
-        pollutant=name,
+        pollutant=t.pollutant(pollutant, derived),
     )
     return Figure(f"codes-{pollutant}", caption, figure)
 

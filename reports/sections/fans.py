@@ -141,7 +141,7 @@ def jet_fans(subject: Subject, t: Language) -> Section | None:
         return Section("fans", t("Jet fans"), needs(t("This section needs a design with longitudinal ventilation.")))
     fans = _shown(subject.tables["fans"])
     design = fans.filter("design_value")
-    last = design.filter(year=subject.design_year)
+    in_year = design.filter(year=subject.design_year)
     blocks: list[Block] = [
         _table(
             t,
@@ -156,25 +156,25 @@ def jet_fans(subject: Subject, t: Language) -> Section | None:
     for row in designs:
         if sentence := _spare_capacity(subject, t, row):
             blocks.append(Text(f"{code_named(row['code']).title}, {row['year']}. {sentence}", "info"))
-    if last["fans_installed"].count() > 1:
+    if in_year["fans_installed"].count() > 1:
         blocks.append(
             _by_basis(
                 t,
-                last.drop_nulls("fans_installed"),
+                in_year.drop_nulls("fans_installed"),
                 "fans_installed",
                 t("Jet fans with reserve, number"),
                 t("Jet fans by code and basis, in {year}.", year=subject.design_year),
             )
         )
-    if last["power_kw"].count() > 1:
+    if in_year["power_kw"].count() > 1:
         blocks.append(
             _by_basis(
                 t,
-                last.drop_nulls("power_kw"),
+                in_year.drop_nulls("power_kw"),
                 "power_kw",
                 t("Power, kW"),
                 t("Power of the running fans in {year}.", year=subject.design_year),
             )
         )
-    blocks += [_pressures(t, last), _table(t, fans, t("Every traffic regime."), fans.height > 8)]
+    blocks += [_pressures(t, in_year), _table(t, fans, t("Every traffic regime."), fans.height > 8)]
     return Section("fans", t("Jet fans"), blocks + notes_on(subject, t, "fans"))

@@ -16,9 +16,9 @@ def _set_name(t: Language, row: dict) -> str:
 
 
 def _figure(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
-    pollutant = rows["pollutant"][0]
-    name, pooled = t.pollutant(pollutant, rows["derived"].any()), subject.rows("pooled_factors", pollutant=pollutant)
-    figure = canvas(f"{name}, {t.factor_unit(pollutant)}", "", 150 + 42 * (rows["name"].n_unique() + 1))
+    pollutant, derived = rows["pollutant"][0], rows["derived"].any()
+    name, pooled = t.pollutant(pollutant, derived), subject.rows("pooled_factors", pollutant=pollutant)
+    figure = canvas(t.per_km(pollutant, derived), "", 150 + 42 * (rows["name"].n_unique() + 1))
     scale = t.factor_scale(pollutant)
     for vehicle_class, look in looks(rows["vehicle_class"]).items():
         of_class = rows.filter(vehicle_class=vehicle_class).to_dicts()

@@ -55,9 +55,9 @@ def _projection(subject: Subject, t: Language, rows: pl.DataFrame) -> Figure:
 
 
 def _monthly(t: Language, rows: pl.DataFrame) -> Figure:
-    name = t.pollutant(rows["pollutant"][0], rows["derived"][0])
-    figure = canvas(t("Month"), f"{name}, {t.factor_unit(rows['pollutant'][0])}", 300)
-    rows = rows.with_columns(pl.col("ef_g_per_km", "ci_low", "ci_high") * t.factor_scale(rows["pollutant"][0]))
+    pollutant, derived = rows["pollutant"][0], rows["derived"][0]
+    figure = canvas(t("Month"), t.per_km(pollutant, derived), 300)
+    rows = rows.with_columns(pl.col("ef_g_per_km", "ci_low", "ci_high") * t.factor_scale(pollutant))
     for vehicle_class, look in looks(rows["vehicle_class"]).items():
         of_class = rows.filter(vehicle_class=vehicle_class)
         above, below = of_class["ci_high"] - of_class["ef_g_per_km"], of_class["ef_g_per_km"] - of_class["ci_low"]
@@ -74,10 +74,10 @@ def _monthly(t: Language, rows: pl.DataFrame) -> Figure:
     figure.update_xaxes(type="date", tickformat="%Y-%m")
     caption = t(
         "{pollutant} month by month, {method} method, with 95% intervals.",
-        pollutant=name,
+        pollutant=t.pollutant(pollutant, derived),
         method=t.term(rows["method"][0]),
     )
-    return Figure(f"monthly-{rows['pollutant'][0]}", caption, figure)
+    return Figure(f"monthly-{pollutant}", caption, figure)
 
 
 def over_the_years(subject: Subject, t: Language) -> Section | None:
