@@ -22,6 +22,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Name a file's content by its argument. Workers must agree on names, and a zip or workbook holds the time."""
+    is_content = isinstance(val, bytes) or (isinstance(val, str) and len(val) > 80)
+    return argname if is_content else None
+
+
 @pytest.fixture
 def campaign(tmp_path):
     return steady_campaign(tmp_path / "campaign")

@@ -210,7 +210,6 @@ def test_html_with_merged_cells(tmp_path):
         ),
         (workbook({"A": [("time", "CO"), *SERIES], "B": [("time", "NO"), *SERIES]}), {"sheet": "A"}, "`sheet`"),
     ],
-    ids=lambda value: repr(value)[:24],
 )
 def test_a_refusal_names_the_setting_that_settles_it(tmp_path, content, settings, asked_for):
     path = saved(tmp_path, content)
@@ -251,7 +250,6 @@ def test_a_refusal_names_the_setting_that_settles_it(tmp_path, content, settings
             "are not read",
         ),
     ],
-    ids=lambda value: repr(value)[:24],
 )
 def test_a_doubt_is_told(tmp_path, content, block, said):
     assert said in read(saved(tmp_path, content), block).warnings
@@ -278,7 +276,6 @@ QUIET_NIGHT = [310, 180, 60, 12, 2, 0, 0, 0, 1, 15, 140, 420]
         (table("time,cars", "{t},{v}", list(zip(TIMES, [110, 90, 120, 100, 95, 255], strict=False))), traffic()),
         (table("time,CO", "{t},{v}", list(zip(TIMES, [2, 1.216, 3.125, 4, 1.375], strict=False))), log()),
     ],
-    ids=lambda value: repr(value)[:24],
 )
 def test_a_sound_file_is_read_whole_and_in_silence(tmp_path, content, block):
     found = read(saved(tmp_path, content), block)
@@ -366,7 +363,6 @@ def test_blocks_of_other_widths_and_orders(tmp_path):
         ('<table><tr><td colspan="999999999">x</td></tr></table>', "past the limit"),
         ("20 2110\n" + "1\n" * 5 + "2024 03 18\n" + "1\n" * 20, "only 1001"),
     ],
-    ids=lambda value: repr(value)[:24],
 )
 def test_containers_that_cannot_be_read(tmp_path, content, said):
     with pytest.raises(tunnelef.InputError, match=said):

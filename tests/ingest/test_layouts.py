@@ -227,7 +227,6 @@ def test_damaged_rows_are_set_aside_not_misread(tmp_path):
         ("time" + ",x" * 5000, "limit of 2000 columns"),
         (gzip.compress(PLAIN.encode() + b"\n" * 40_000_000, mtime=0), "unpacks to more than the limit"),
     ],
-    ids=lambda value: repr(value)[:30],
 )
 def test_what_cannot_be_settled_is_refused_with_its_remedy(tmp_path, content, said):
     with pytest.raises(tunnelef.InputError) as error:
