@@ -6,6 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+# Only one group of rows at a time is spelt out in Arrow's form.
+GROUP_ROWS = 2**18
+
 
 def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> bytes:
     """`constants` names text columns known to hold one value, which need not be looked at row by row."""
@@ -21,25 +24,29 @@ def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    zeros = pa.array(np.zeros(frame.height, np.int8))
-    table = pa.table(
-        {
+    def arrow_table(rows: pl.DataFrame) -> pa.Table:
+        zeros = pa.array(np.zeros(rows.height, np.int8))
+        columns = {
             name: pa.DictionaryArray.from_arrays(zeros, [constants[name]])
             if name in constants
-            else frame[name].to_arrow()
-            for name in frame.columns
+            else rows[name].to_arrow()
+            for name in rows.columns
         }
-    )
-    table = table.cast(pa.schema(field.with_nullable(table[field.name].null_count > 0) for field in table.schema))
+        return pa.table(columns)
+
+    null_counts = frame.null_count().row(0, named=True)
+    schema = pa.schema(field.with_nullable(null_counts[field.name] > 0) for field in arrow_table(frame.head(1)).schema)
     steps = dict.fromkeys({"row", "time"} & set(frame.columns), "DELTA_BINARY_PACKED")
     buffer = pa.BufferOutputStream()
-    pq.write_table(
-        table,
+    with pq.ParquetWriter(
         buffer,
+        schema,
         compression="snappy",
         use_dictionary=[name for name in frame.columns if name not in steps],  # pyright: ignore[reportArgumentType]
         column_encoding=steps,
         write_statistics=False,
         store_schema=False,
-    )
+    ) as writer:
+        for rows in frame.iter_slices(GROUP_ROWS):
+            writer.write_table(arrow_table(rows).cast(schema))
     return buffer.getvalue().to_pybytes()

@@ -3,9 +3,11 @@
 import tomllib
 from dataclasses import dataclass
 from importlib.resources import files
+from typing import TypeVar
 
 import polars as pl
 
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 _TYPES = {
     "text": pl.String(),
     "texts": pl.List(pl.String),
@@ -31,10 +33,12 @@ class TableSpec:
         return pl.Schema({name: _TYPES[kind] for name, (kind, _) in self.columns.items()})
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """The declared columns, in order and type. One that no row has a value for is null."""
-        if frame.is_empty():
-            return pl.DataFrame(schema=self.schema)
-        absent = [pl.lit(None).alias(name) for name in self.columns if name not in frame.columns]
+        return pl.DataFrame(schema=self.schema) if frame.is_empty() else self.declared_columns(frame)
+
+    def declared_columns(self, frame: Frame) -> Frame:
+        """In order and type. One that no row has a value for is null."""
+        present = frame.collect_schema()
+        absent = [pl.lit(None).alias(name) for name in self.columns if name not in present]
         return frame.with_columns(absent).select(pl.col(name).cast(kind) for name, kind in self.schema.items())
 
 

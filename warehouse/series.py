@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from ..analysis.measurements.labels import label
 from ..analysis.measurements.months import by_month
 from .schemas import TABLES
 from .store import Store
@@ -15,11 +16,11 @@ _VALUES = [name for name in TABLES["minutes"].shown if name not in _LABELS]
 
 def store_series(store: Store, series: pl.DataFrame, timezone: str) -> pl.DataFrame:
     """Store one series, and give its rows of the index."""
-    labels = {name: series[name][0] for name in _LABELS}
+    labels = {name: label(series, name) for name in _LABELS}
     end = (pl.col("time") + pl.duration(seconds=pl.col("span_s").cast(pl.Int64))).max()
     return pl.DataFrame(
         labels
-        | {"part": store.put(month.rechunk()), "rows": month.height}
+        | {"part": store.put(month.cast({"flag": pl.String}).rechunk()), "rows": month.height}
         | {"start": month["time"][0], "end": month.select(end).item()}
         for month in by_month(series.select(_VALUES), timezone)
     )
@@ -34,7 +35,7 @@ class StoredSeries(Mapping[Key, pl.DataFrame]):
 
     def __getitem__(self, key: Key) -> pl.DataFrame:
         months = self._rows[key]
-        values = pl.concat([self._store.get(month["part"]) for month in months], rechunk=True)
+        values = self._store.get_all([month["part"] for month in months])
         return values.with_columns(pl.lit(months[0][name]).alias(name) for name in _LABELS)
 
     def __iter__(self) -> Iterator[Key]:

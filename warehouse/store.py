@@ -184,10 +184,19 @@ class Store:
         draft = {path.stem: read_json(path) for path in sorted((self.folder / "draft").glob("*.json"))}
         return draft if "sources" in draft else self.manifest().get("tables", {}) | draft
 
-    def read(self, table: str) -> pl.DataFrame:
+    def _object_of(self, table: str) -> str:
         if table not in (entries := self.entries()):
             raise InputError(self.name, f"the table {table} has not been made yet", "Materialise all assets")
-        return TABLES[table].conform(self.get(entries[table]["object"]))
+        return entries[table]["object"]
+
+    def read(self, table: str) -> pl.DataFrame:
+        return TABLES[table].conform(self.get(self._object_of(table)))
+
+    def scan_table(self, table: str) -> pl.LazyFrame:
+        """`read`, for a table too long to hold. It is checked now, since whoever collects it cannot name the file."""
+        if not self.is_intact(name := self._object_of(table)):
+            raise InputError(self.name, f"its stored table {table} is missing or damaged", _RUN_AGAIN)
+        return TABLES[table].declared_columns(self.scan(name))
 
     def stored(self, table: str, frame: pl.DataFrame, notes: pl.DataFrame, made_from: str | None = None) -> Entry:
         """Store a table's objects. It is part of nothing until its entry is drafted."""

@@ -8,6 +8,7 @@ import polars as pl
 
 from ..gases import pollutants_among, symbol
 from ..measurements.averaging import Minutes
+from ..measurements.count_streams import Counts
 from ..measurements.samples import Sampled, on_the_clock, sample_sets
 from ..notes import Note, note
 from ..site import Site
@@ -20,6 +21,7 @@ from .balance.terms import Zero
 from .class_factors import OK, usable_count
 from .inputs.background import BACKGROUND, background_mg_m3, background_notes, with_background
 from .inputs.congestion import find_congestion
+from .inputs.road import road_of
 from .inputs.stretches import Stretch, can_balance, lacking, left_out, measured_stretches, unconverted
 from .method_results import MethodResult
 from .reasons import said_once
@@ -125,7 +127,7 @@ class _Averages:
 
 
 def _all_averages(
-    minutes: Minutes, counts: pl.DataFrame, intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site, sampled: Sampled
+    minutes: Minutes, counts: Counts, intervals: pl.DataFrame, traffic: pl.DataFrame, site: Site, sampled: Sampled
 ) -> list[_Averages]:
     sets = sample_sets(minutes, counts, sampled, site) if sampled else []
     of_samples = [
@@ -146,7 +148,7 @@ def _all_averages(
 def _balanced(
     tables: FactorTables,
     of: _Averages,
-    counts: pl.DataFrame,
+    counts: Counts,
     intervals: pl.DataFrame,
     site: Site,
     stretches: dict[str, Stretch],
@@ -156,7 +158,7 @@ def _balanced(
     if of.minutes is not None:
         balances = mass_balances(of.minutes, counts, intervals, of.traffic, site, stretches, background)
         return [result for one in balances.pollutants for result in one.results], _add_balances(tables, balances, site)
-    results, congestion = [], find_congestion(counts, site)
+    results, congestion = [], find_congestion(road_of(counts), site)
     tables.add_frame("sample_flows", of.traffic)
     for pollutant in (name for name in stretches if name in (*of.pollutants, "co2", "co")):
         of_pollutant, balance = sample_balance(intervals, of.traffic, site, stretches[pollutant], congestion)
@@ -166,7 +168,7 @@ def _balanced(
     return results, []
 
 
-def _fit(tables: FactorTables, of: _Averages, counts: pl.DataFrame, site: Site) -> tuple[list[Note], set[str]]:
+def _fit(tables: FactorTables, of: _Averages, counts: Counts, site: Site) -> tuple[list[Note], set[str]]:
     """Add the factors of these pollutants. Gives the notes, and the pollutants that rest on [background]."""
     background = background_mg_m3(of.intervals, site)
     intervals, traffic = with_background(of.intervals, background), of.traffic
@@ -211,7 +213,7 @@ def _fit(tables: FactorTables, of: _Averages, counts: pl.DataFrame, site: Site) 
 
 def estimate_factors(
     minutes: Minutes,
-    counts: pl.DataFrame,
+    counts: Counts,
     intervals: pl.DataFrame,
     traffic: pl.DataFrame,
     site: Site,

@@ -5,30 +5,18 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from ..gases import is_pollutant
+from .labels import label
 
 MINUTE = timedelta(minutes=1)
 MINUTE_US = 60_000_000
 SERIES = ["station", "channel"]
 # A frame for each station and channel. Apart, their labels take no memory, and they can be loaded one at a time.
 Minutes = Mapping[tuple[str, str], pl.DataFrame]
-
-
-def split_by(frame: pl.DataFrame, *keys: str) -> dict[tuple, pl.DataFrame]:
-    """`partition_by`, quicker where equal keys stand in long runs."""
-    changes = frame.select(pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()) for key in keys)).to_series()
-    starts = np.flatnonzero(changes.to_numpy()).tolist()
-    if 100 * len(starts) > frame.height or not starts:
-        return frame.partition_by(keys, as_dict=True)
-    runs: dict[tuple, list[pl.DataFrame]] = {}
-    for key, (start, end) in zip(frame.select(keys)[starts].rows(), pairwise([*starts, frame.height]), strict=True):
-        runs.setdefault(key, []).append(frame.slice(start, end - start))
-    return {key: pl.concat(parts) for key, parts in runs.items()}
 
 
 def _to_middle(step_s: float) -> timedelta:
@@ -267,7 +255,7 @@ class Periods:
 def _series_means(
     series: pl.DataFrame, periods_for: Callable[[pl.DataFrame], Periods], is_sampled: bool
 ) -> pl.DataFrame:
-    labels = {name: pl.lit(series[name][0]) for name in (*SERIES, "unit", "derived")}
+    labels = {name: pl.lit(label(series, name)) for name in (*SERIES, "unit", "derived")}
     means = ("value", "floor_share", "floor_part", "mass_mg_m3")
     rows = series.select("time", "span_s", "covered_s", *means)
     if series["flag"].count():

@@ -7,6 +7,7 @@ from ..gases import symbol
 from ..notes import Noted, note
 from ..periods import Period, in_utc
 from .averaging import calibrated
+from .labels import label
 
 MIN_MINUTES = 10
 # A gain is fitted only if the sensors track each other this closely; otherwise noise would set it.
@@ -15,7 +16,7 @@ GAIN_CORRELATION = 0.98
 
 def matched(series: pl.DataFrame, reference: pl.DataFrame, period: Period, timezone: str) -> Noted:
     """One sensor corrected to read as the reference station's did."""
-    station, channel = series["station"][0], series["channel"][0]
+    station, channel = label(series, "station"), label(series, "channel")
     during = pl.col("time").is_between(in_utc(period.start, timezone), in_utc(period.end, timezone), "left")
     both = series.filter(during, pl.col("flag").is_null()).join(
         reference.filter(during, pl.col("flag").is_null()), on=["time", "unit"]
@@ -37,6 +38,6 @@ def matched(series: pl.DataFrame, reference: pl.DataFrame, period: Period, timez
     per_unit = (pl.col("mass_mg_m3") / pl.col("value")).fill_nan(None).fill_null(strategy="mean")
     mass = (gain * pl.col("value") + offset) * per_unit
     text = "From the co-location, {pollutant} at {station} is multiplied by {gain} and shifted by {offset} {unit}."
-    values = {"station": station, "gain": gain, "offset": offset, "unit": series["unit"][0]}
+    values = {"station": station, "gain": gain, "offset": offset, "unit": label(series, "unit")}
     corrected = calibrated(series.with_columns(mass_mg_m3=mass), gain, offset)
     return Noted(corrected, [note("info", "data", text, pollutant=symbol(channel), **values)])

@@ -5,6 +5,7 @@ import polars as pl
 
 from ..gases import is_pollutant, symbol
 from ..notes import Note, Noted, note
+from .labels import label
 from .sensor_step import resolution
 from .site_air import PLAUSIBLE
 
@@ -20,6 +21,7 @@ POSSIBLE = PLAUSIBLE | {
     "extinction": (-0.002, 0.1),
     "air_speed": (-25.0, 25.0),
 }
+FLAG = pl.Enum(["out_of_range", "reporting_floor", "stuck", "spike"])
 STUCK_MINUTES = (60, 1440)
 STUCK_STEPS = 4
 SPIKE_SIGMAS = 12
@@ -71,19 +73,20 @@ def _spike(series: pl.DataFrame, step: float) -> pl.Expr:
 
 def flagged(series: pl.DataFrame) -> pl.DataFrame:
     """One measured series with its `flag`."""
-    channel, step = series["channel"][0], step_of(series)
+    channel, step = label(series, "channel"), step_of(series)
     rules = {
         "out_of_range": ~pl.col("value").is_between(*POSSIBLE.get(channel, (-np.inf, np.inf))),
         "reporting_floor": pl.col("floor_share") > 0,
     }
     if is_pollutant(channel) or channel == "air_speed":
         rules |= {"stuck": _stuck(series, step), "spike": _spike(series, step)}
-    return series.with_columns(flag=pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in rules.items()))
+    flags = (pl.when(test).then(pl.lit(name, FLAG)) for name, test in rules.items())
+    return series.with_columns(flag=pl.coalesce(flags))
 
 
 def flag_counts(series: pl.DataFrame) -> pl.DataFrame:
     """For each flag of a measured series: how many minutes, and the first and last."""
-    marked = series.clear() if series["derived"][0] else series.drop_nulls("flag")
+    marked = series.clear() if label(series, "derived") else series.drop_nulls("flag")
     return marked.group_by("station", "channel", "flag", maintain_order=True).agg(
         minutes=pl.sum("span_s") / 60, first=pl.min("time"), last=pl.max("time")
     )

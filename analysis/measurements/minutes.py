@@ -16,6 +16,7 @@ from ..threads import in_threads
 from .averaging import Minutes, merge_minutes
 from .colocation import matched
 from .flags import flagged
+from .labels import label
 from .nitrogen import derive_nitrogen
 from .site_air import PLAUSIBLE, SiteAir, converted, site_air
 
@@ -57,17 +58,17 @@ def _at_station(
     for logged in sorted(channel for at, channel in means if at == station):
         if (series := _measured(means, (station, logged), air, site)) is None:
             continue
-        channel = series["channel"][0]
+        channel = label(series, "channel")
         is_to_match = beside is not None and station != beside.reference and is_pollutant(channel)
         reference = _measured(means, (beside.reference, channel), air, site) if beside and is_to_match else None
         if beside and reference is not None:
             corrected = matched(series, reference, beside, site.timezone)
             series, finished.colocation_notes = corrected.frame, finished.colocation_notes + corrected.notes
-        finished.series[station, channel], finished.units[station, channel] = keep(series), series["unit"][0]
+        finished.series[station, channel], finished.units[station, channel] = keep(series), label(series, "unit")
         if channel in NITROGEN_OXIDES:
             nitrogen[channel] = series
     derived, finished.nitrogen_notes = derive_nitrogen(station, nitrogen, no2)
-    finished.series |= {(station, series["channel"][0]): keep(series) for series in derived if series.height}
+    finished.series |= {(station, label(series, "channel")): keep(series) for series in derived if series.height}
     return finished
 
 

@@ -5,6 +5,7 @@ import polars as pl
 from ..campaign_settings import No2
 from ..gases import MOLAR_MASS_G_MOL
 from ..notes import Note, note
+from .labels import label
 
 NO2_PER_NO_MASS = MOLAR_MASS_G_MOL["no2"] / MOLAR_MASS_G_MOL["no"]
 
@@ -22,7 +23,7 @@ def _combined(channel: str, terms: list[tuple[float, pl.DataFrame]], by_ratio: b
     """A sum of measured gases by volume, over the minutes in which none is on its reporting floor."""
     total = None
     for weight, series in terms:
-        as_no2 = NO2_PER_NO_MASS if series["channel"][0] == "no" else 1.0
+        as_no2 = NO2_PER_NO_MASS if label(series, "channel") == "no" else 1.0
         term = series.filter(pl.col("floor_share") == 0).with_columns(
             pl.col("value") * weight * pl.when(pl.col("unit") == "ppm").then(1.0).otherwise(as_no2),
             pl.col("mass_mg_m3") * weight * as_no2,

@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..gases import NITROGEN_OXIDES, is_pollutant, symbol
 from ..site import Site
 from .averaging import Minutes, Periods, interval_means, means_over
-from .traffic import traffic_over
+from .count_streams import Counts
+from .traffic_flows import traffic_over
 
 Series = tuple[str, str]
 
@@ -106,14 +107,15 @@ def _off_the_clock(periods: Periods, site: Site) -> bool:
     return bool(straddles.mean() > 0.1 or (covered_s < interval_s * site.analysis.min_capture_pct / 100).mean() > 0.5)
 
 
-def sample_sets(minutes: Minutes, counts: pl.DataFrame, sampled: Sampled, site: Site) -> list[SampleSet]:
+def sample_sets(minutes: Minutes, counts: Counts, sampled: Sampled, site: Site) -> list[SampleSet]:
     """A pollutant's intervals are its longest samples. One that is logged throughout takes those of the counts or
     the air speed, if these were sampled.
     """
     of_samples, timezone, capture_pct = sampled.among(minutes), site.timezone, site.analysis.min_capture_pct
     beside = [_own_periods(minutes, key, timezone) for key in of_samples if key[1] == "air_speed"]
-    if sampled.blocks and (counted := counts.filter(pl.col("block").is_in(sorted(sampled.blocks)))).height:
-        beside.insert(0, _periods(counted, ", ".join(sorted(sampled.blocks)), timezone))
+    if counts and (blocks := sorted(sampled.blocks)):
+        counted = pl.concat(counts.values()).filter(pl.col("block").is_in(blocks)).collect()
+        beside[:0] = [_periods(counted, ", ".join(blocks), timezone)] if counted.height else []
     beside = [periods for periods in beside if _off_the_clock(periods, site)]
     pollutants: dict[Periods, list[str]] = {}
     for pollutant in dict.fromkeys(channel for _, channel in minutes if is_pollutant(channel)):

@@ -9,6 +9,7 @@ from ..gases import EXTINCTION_M2_G, STANDARD_PRESSURE_KPA, ZERO_CELSIUS_K, is_p
 from ..notes import Note, note
 from ..species import MG_M3_PER_PARTICLE_CM3, PER_CM3
 from ..tunnel import Tunnel
+from .labels import label
 
 PLAUSIBLE = {"temperature": (-60.0, 70.0), "pressure": (40.0, 115.0)}
 
@@ -30,7 +31,7 @@ class SiteAir:
         logged = self.hourly.filter(channel=channel)
         if logged.is_empty():
             return pl.lit(self.fallback[channel], pl.Float64)
-        at_station = logged.filter(station=series["station"][0])
+        at_station = logged.filter(station=label(series, "station"))
         others = logged.group_by("time", maintain_order=True).agg(pl.mean("value"))
         hour = pl.col("time").dt.truncate("1h")
         hourly_values = [
@@ -62,10 +63,10 @@ def site_air(logged: pl.DataFrame | None, tunnel: Tunnel) -> SiteAir:
 
 def converted(series: pl.DataFrame, air: SiteAir, molar_mass_g_mol: float | None) -> pl.DataFrame:
     """One series with `value` in ppm for a gas and `mass_mg_m3` beside it, as far as the air's state is known."""
-    channel, value, unit = series["channel"][0], pl.col("value"), pl.col("unit")
-    mixed = series["unit"].n_unique() > 1
-    unit = unit if mixed else pl.lit(series["unit"][0])
-    units, where = set(series["unit"].unique()), f"{channel} at station {series['station'][0]}"
+    channel, value, unit = label(series, "channel"), pl.col("value"), pl.col("unit")
+    units = set(series.select(unit.unique()).to_series())
+    mixed, where = len(units) > 1, f"{channel} at station {label(series, 'station')}"
+    unit = unit if mixed else pl.lit(label(series, "unit"))
     if not air.known and (mixed or "mg/Nm3" in units):
         cause = f"{where} has to be converted, and the air's state is unknown"
         raise InputError("tunnel.temperature_c", cause, "Give temperature_c, and pressure_kpa or altitude_m")

@@ -104,11 +104,11 @@ class LoggedMinutes(Minutes):
         return len(self._parts)
 
 
-def traffic_rows(store: PartStore, index: pl.DataFrame, repeats: pl.DataFrame) -> pl.DataFrame:
-    """One block's count readings. `count` is null where it was unreadable or is a repeat."""
-    index = index.filter(channel="count")
+def traffic_rows(store: PartStore, index: pl.DataFrame, repeats: pl.DataFrame, stations: list[str]) -> pl.DataFrame:
+    """Some of one block's count readings. `count` is null where it was unreadable or is a repeat."""
+    index = index.filter(pl.col("stations").list.eval(pl.element().is_in(stations)).list.any(), channel="count")
     names = index["part"].unique(maintain_order=True)
-    rows = store.get_all(names.to_list(), "at")
+    rows = store.get_all(names.to_list(), "at").filter(pl.col("station").is_in(stations))
     # Copies of a file share a part, and each has its rows.
     files = index.select(
         *_PART, "unit", "step_s", at=pl.col("part").replace_strict(names, range(len(names)), return_dtype=pl.UInt32)

@@ -1,18 +1,19 @@
-"""Counts as one series for each vehicle type, direction and lane, and their sums over intervals."""
+"""Counts as one series for each vehicle type, direction and lane."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 
 import polars as pl
 
 from ..errors import InputError
-from ..notes import Note, Noted, note
-from .averaging import MINUTE, Periods, minute_of, span_s, split_by, whole_minutes
+from ..notes import Note, note
+from .averaging import MINUTE, minute_of, span_s, whole_minutes
+from .count_streams import STREAM, Stream
 from .stream_names import stream_fields
 
-STREAM = ["direction", "lane", "vehicle_type"]
 _SLOT = ["direction", "lane", "time"]
-_SPEED = (pl.col("count") * pl.col("speed")).sum() / pl.col("count").filter(pl.col("speed").is_not_null()).sum()
+MEAN_SPEED = (pl.col("count") * pl.col("speed")).sum() / pl.col("count").filter(pl.col("speed").is_not_null()).sum()
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Counter:
     key: str
     types: dict[str, str]
     is_long: bool
+    per_vehicle: bool
     speed_kmh: float | None
     position_m: float | None
     max_gap_min: float
@@ -30,6 +32,28 @@ class Counter:
     @property
     def labels(self) -> pl.Enum:
         return pl.Enum(sorted(self.types))
+
+
+@dataclass
+class _Remarks:
+    """What was assumed in one block's counts."""
+
+    long_silences: int = 0
+    unlisted_classes: int = 0
+
+    def notes(self, counter: Counter) -> list[Note]:
+        notes = []
+        if self.long_silences:
+            text = (
+                "{block}: {count} silences of over {minutes} minutes are taken for gaps in the count, not an empty "
+                "road. See `max_gap_min`."
+            )
+            values = {"block": counter.key, "count": self.long_silences, "minutes": counter.max_gap_min}
+            notes.append(note("warning", "traffic", text, **values))
+        if self.unlisted_classes:
+            text = "{block}: in {count} cases a class has no row at a time when others have one. It is counted as zero."
+            notes.append(note("info", "traffic", text, block=counter.key, count=self.unlisted_classes))
+        return notes
 
 
 def _refuse_parallel_files(rows: pl.DataFrame, counter: Counter) -> None:
@@ -51,22 +75,17 @@ def _refuse_parallel_files(rows: pl.DataFrame, counter: Counter) -> None:
             raise InputError(counter.key, cause, "Give each its own [[traffic]] table, with its `lane` or `direction`")
 
 
-def _vehicle_minutes(rows: pl.DataFrame, counter: Counter, notes: list[Note]) -> pl.DataFrame:
+def _vehicle_minutes(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> pl.DataFrame:
     """Vehicles by the minute. Between two vehicles the road was empty, unless the silence is long."""
     _refuse_parallel_files(rows.with_columns(pl.col("file").cast(pl.String)), counter)
     rows = rows.with_columns(pl.col("time").dt.truncate("1m"))
     seen = rows.select(pl.col("time").unique().sort()).with_columns(gap=pl.col("time").shift(-1) - pl.col("time"))
     silent = pl.col("gap") > timedelta(minutes=counter.max_gap_min)
-    if gaps := seen.filter(silent).height:
-        text = (
-            "{block}: {count} silences of over {minutes} minutes are taken for gaps in the count, not an empty "
-            "road. See `max_gap_min`."
-        )
-        notes.append(note("warning", "traffic", text, block=counter.key, count=gaps, minutes=counter.max_gap_min))
+    remarks.long_silences += seen.filter(silent).height
     until = pl.when(~silent).then(pl.col("time") + pl.col("gap")).otherwise(pl.col("time") + MINUTE)
     minutes = seen.select(time=pl.datetime_ranges("time", until, "1m", closed="left")).explode("time")
     slots = minutes.join(rows.select("direction", "lane").unique(), how="cross")
-    counted = rows.drop_nulls("count").group_by(*_SLOT, "label").agg(pl.sum("count"), speed=_SPEED)
+    counted = rows.drop_nulls("count").group_by(*_SLOT, "label").agg(pl.sum("count"), speed=MEAN_SPEED)
     full = slots.join(pl.DataFrame({"label": list(counter.types)}, schema={"label": counter.labels}), how="cross")
     full = full.join(counted, on=[*_SLOT, "label"], how="left")
     return full.with_columns(pl.col("count").fill_null(0.0), span_s=60.0, covered_s=60.0)
@@ -88,7 +107,7 @@ def _check_steps(rows: pl.DataFrame, counter: Counter) -> None:
         raise InputError(f"{row['file']}, line {row['row']}", cause, remedy)
 
 
-def _interval_counts(rows: pl.DataFrame, counter: Counter, notes: list[Note]) -> pl.DataFrame:
+def _interval_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> pl.DataFrame:
     are_samples = "span_s" in rows.columns
     if are_samples:
         rows = rows.with_columns(step_s=pl.coalesce("span_s", "step_s"))
@@ -103,8 +122,7 @@ def _interval_counts(rows: pl.DataFrame, counter: Counter, notes: list[Note]) ->
             .join(pl.DataFrame({"label": list(counter.types)}, schema={"label": counter.labels}), how="cross")
         )
         if (unlisted := slots.join(rows, on=[*_SLOT, "label"], how="anti")).height:
-            text = "{block}: in {count} cases a class has no row at a time when others have one. It is counted as zero."
-            notes.append(note("info", "traffic", text, block=counter.key, count=unlisted.height))
+            remarks.unlisted_classes += unlisted.height
             rows = pl.concat([rows, unlisted.with_columns(count=0.0)], how="diagonal")
     if are_samples:
         samples = whole_minutes(rows.drop_nulls("count").with_columns(span_s="step_s"))
@@ -116,102 +134,88 @@ def _interval_counts(rows: pl.DataFrame, counter: Counter, notes: list[Note]) ->
         part.drop_nulls("count")
         .sort("time")
         .group_by("direction", "lane", minute_of(pl.col("time"), step_s), "label")
-        .agg(pl.sum("count"), speed=_SPEED, span_s=pl.lit(span_s(step_s)), covered_s=pl.len() * step_s)
+        .agg(pl.sum("count"), speed=MEAN_SPEED, span_s=pl.lit(span_s(step_s)), covered_s=pl.len() * step_s)
         for (step_s,), part in rows.group_by("step_s")  # pyright: ignore[reportArgumentType]
     )
 
 
-def block_counts(rows: pl.DataFrame, counter: Counter) -> Noted:
-    """One block's readings (`count` is null where set aside) as counts by vehicle type.
-
-    A type that several columns add up to is known only where all of them are.
-    """
-    notes: list[Note] = []
-    speed = pl.when(pl.col("speed") > 0).then("speed").alias("speed")
-    if rows.is_empty():
-        return Noted(pl.DataFrame())
-    rows = rows.drop("station").hstack(stream_fields(rows["station"])).with_columns(speed)
-    rows = rows.filter(
-        pl.col("label").cast(pl.String).is_in(list(counter.types)), pl.col("direction").cast(pl.String) != "ignored"
-    )
-    if not rows["count"].count():
-        return Noted(pl.DataFrame())
-    per_vehicle = rows["step_s"][0] == 0
-    rows = rows.with_columns(pl.col("label").cast(pl.String).cast(counter.labels))
-    labelled = (_vehicle_minutes if per_vehicle else _interval_counts)(rows, counter, notes)
+def _by_type(labelled: pl.DataFrame, counter: Counter) -> pl.DataFrame:
+    """A type that several columns add up to is known only where all of them are."""
     kinds = pl.Series([counter.types[label] for label in counter.labels.categories])
     kinds = kinds.cast(pl.Enum(kinds.unique().sort()))
     counts = labelled.with_columns(
         pl.col("speed").fill_nan(None), vehicle_type=kinds.gather(labelled["label"].to_physical())
     )
-    if kinds.n_unique() < len(kinds):
-        needed = kinds.value_counts(name="needed").rename({"": "vehicle_type"})
-        counts = (
-            counts.sort("label")
-            .group_by(*STREAM, "time")
-            .agg(pl.sum("count"), pl.min("span_s"), pl.min("covered_s"), speed=_SPEED.fill_nan(None), labels=pl.len())
-            .join(needed, on="vehicle_type")
-            .filter(pl.col("labels") >= pl.col("needed"))
-        )
-    counts = counts.sort(*STREAM, "time").select(
-        pl.col(STREAM).cast(pl.String),
-        *("time", "count", "span_s", "covered_s"),
-        speed_kmh=pl.col("speed").fill_null(pl.lit(counter.speed_kmh, pl.Float64)),
-        block=pl.lit(counter.key),
-        position_m=pl.lit(counter.position_m, pl.Float64),
+    if kinds.n_unique() == len(kinds):
+        return counts
+    needed = kinds.value_counts(name="needed").rename({"": "vehicle_type"})
+    return (
+        counts.sort("label")
+        .group_by(*STREAM, "time")
+        .agg(pl.sum("count"), pl.min("span_s"), pl.min("covered_s"), speed=MEAN_SPEED.fill_nan(None), labels=pl.len())
+        .join(needed, on="vehicle_type")
+        .filter(pl.col("labels") >= pl.col("needed"))
     )
-    return Noted(counts, notes)
 
 
-def joined_counts(blocks: list[pl.DataFrame]) -> pl.DataFrame:
-    """All blocks together. They may follow one another in time, but not count the same stream at once."""
-    if not (blocks := [block for block in blocks if block.height]):
-        return pl.DataFrame()
-    counts = pl.concat(blocks, how="vertical_relaxed").sort(*STREAM, "time", "block") if blocks[1:] else blocks[0]
-    same_stream = pl.all_horizontal(pl.col(name) == pl.col(name).shift(-1) for name in STREAM)
-    gap_s = pl.when(same_stream).then(pl.col("time").shift(-1) - pl.col("time")).dt.total_seconds()
-    clashes = counts.with_columns(other=pl.col("block").shift(-1)).filter(gap_s < 0.8 * pl.col("span_s"))
-    for row in clashes.head(1).iter_rows(named=True):
-        cause = f"{row['vehicle_type']} is also counted by {row['other']} at {row['time']:%Y-%m-%d %H:%M} UTC"
+def _stream_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> dict[Stream, pl.DataFrame]:
+    """Readings (`count` is null where set aside) as counts by vehicle type."""
+    if not rows["count"].count():
+        return {}
+    rows = rows.drop("station").hstack(stream_fields(rows["station"]))
+    rows = rows.with_columns(
+        pl.when(pl.col("speed") > 0).then("speed"), pl.col("label").cast(pl.String).cast(counter.labels)
+    )
+    labelled = (_vehicle_minutes if counter.per_vehicle else _interval_counts)(rows, counter, remarks)
+    return {
+        Stream(*names): counts.sort("time").select(
+            *(pl.lit(text, pl.String).alias(name) for name, text in zip(STREAM, names, strict=True)),
+            *("time", "count", "span_s", "covered_s"),
+            speed_kmh=pl.col("speed").fill_null(pl.lit(counter.speed_kmh, pl.Float64)),
+            block=pl.lit(counter.key),
+            position_m=pl.lit(counter.position_m, pl.Float64),
+        )
+        for names, counts in _by_type(labelled, counter).group_by(STREAM)
+    }
+
+
+def _read_together(stations: Iterable[str], counter: Counter) -> list[list[str]]:
+    """The stored series that are counted, in the smallest groups that depend on no other.
+
+    A vehicle in any lane shows that the counter worked. In a long table, a row of any class does so for its lane.
+    """
+    names, groups = pl.Series(sorted(set(stations)), dtype=pl.String), dict[tuple, list[str]]()
+    for name, (_, direction, lane, label) in zip(names, stream_fields(names).iter_rows(), strict=True):
+        if label in counter.types and direction != "ignored":
+            of_type = () if counter.is_long else (counter.types[label],)
+            groups.setdefault(() if counter.per_vehicle else (direction, lane, *of_type), []).append(name)
+    return list(groups.values())
+
+
+def block_counts(
+    stations: Iterable[str], rows_of: Callable[[list[str]], pl.DataFrame], counter: Counter
+) -> tuple[dict[Stream, pl.DataFrame], list[Note]]:
+    """One block's counts. `rows_of` fetches the readings of some of its stored series, the `stations`."""
+    streams, remarks = dict[Stream, pl.DataFrame](), _Remarks()
+    for group in _read_together(stations, counter):
+        streams |= _stream_counts(rows_of(group), counter, remarks)
+    return streams, remarks.notes(counter)
+
+
+def _joined(stream: Stream, blocks: list[pl.DataFrame]) -> pl.DataFrame:
+    """Blocks may follow one another in time, but not count the same stream at once."""
+    counts = pl.concat(blocks, how="vertical_relaxed").sort("time", "block") if blocks[1:] else blocks[0]
+    gap_s = (pl.col("time").shift(-1) - pl.col("time")).dt.total_seconds()
+    for at in counts.select(pl.arg_where(gap_s < 0.8 * pl.col("span_s")).head(1)).to_series():
+        row, following = counts.slice(at, 2).to_dicts()
+        cause = f"{stream.vehicle_type} is also counted by {following['block']} at {row['time']:%Y-%m-%d %H:%M} UTC"
         remedy = "To add the two, give each table its own `lane`; otherwise part them with `start` and `end`"
         raise InputError(row["block"], cause, remedy)
     return counts
 
 
-def interval_traffic(counts: pl.DataFrame, interval_min: int, min_capture_pct: float, timezone: str) -> pl.DataFrame:
-    if counts.is_empty():
-        return pl.DataFrame()
-    return traffic_over(counts, Periods.on_the_clock(counts, interval_min, timezone), min_capture_pct)
-
-
-def _stream_over(counts: pl.DataFrame, periods: Periods) -> pl.DataFrame:
-    parts = periods.spread(counts.select("time", "span_s", "count", "covered_s", speed="speed_kmh"))
-    sums = parts.with_columns(pl.col("count", "covered_s") * pl.col("share")).group_by("time", maintain_order=True)
-    return sums.agg(
-        flow_veh_h=3600 * pl.sum("count") / pl.sum("covered_s"),
-        capture_pct=100 * pl.sum("covered_s") / pl.first("length_s"),
-        speed=_SPEED.fill_nan(None),
-        length_s=pl.first("length_s"),
-    ).with_columns(pl.lit(counts[name][0], pl.String).alias(name) for name in STREAM)
-
-
-def traffic_over(counts: pl.DataFrame, periods: Periods, min_capture_pct: float) -> pl.DataFrame:
-    """Flow by type and direction over the counted part of each period; complete if every stream has its capture."""
-    by_stream = [_stream_over(rows, periods) for rows in split_by(counts, *STREAM).values()] if counts.height else []
-    if not by_stream or (streams := pl.concat(by_stream)).is_empty():
-        return pl.DataFrame()
-    has_all = pl.len().over("time") == len(by_stream)
-    streams = streams.with_columns(
-        count="flow_veh_h", capture_pct=pl.when(has_all).then(pl.min("capture_pct").over("time")).otherwise(0.0)
-    )
-    return (
-        streams.group_by("time", "direction", "vehicle_type", maintain_order=True)
-        .agg(
-            pl.sum("flow_veh_h"),
-            pl.first("capture_pct").clip(upper_bound=100),
-            pl.first("length_s"),
-            speed_kmh=_SPEED.fill_nan(None),
-        )
-        .with_columns(complete=pl.col("capture_pct") >= min_capture_pct - 1e-9)
-        .sort("time", "direction", "vehicle_type")
-    )
+def joined_counts(blocks: list[dict[Stream, pl.DataFrame]]) -> pl.DataFrame:
+    """The table `traffic_counts`: all blocks, in the order of stream and time."""
+    streams = sorted({stream for block in blocks for stream in block})
+    joined = [_joined(stream, [block[stream] for block in blocks if stream in block]) for stream in streams]
+    return pl.concat(joined, how="vertical_relaxed") if joined else pl.DataFrame()

@@ -11,8 +11,9 @@ from ..errors import InputError, suggestion
 from ..factors.estimation import estimate_factors
 from ..gases import MOLAR_MASS_G_MOL, STANDARD_PRESSURE_KPA
 from ..measurements.averaging import interval_means
+from ..measurements.count_streams import by_stream
 from ..measurements.minutes import campaign_minutes
-from ..measurements.traffic import interval_traffic
+from ..measurements.traffic_flows import interval_traffic
 from ..notes import Note
 from ..simulation.instruments import NO_PER_NO2, Sensors, anemometer_log, counter_log, instrument_log
 from ..simulation.tunnel_air import SPECIES, YANGLIN_G_KM, Scenario, Simulation, simulate
@@ -90,8 +91,9 @@ def count_frame(counts: dict[str, np.ndarray], speed_kmh: np.ndarray, way: int =
 def fitted(logs: list[pl.DataFrame], counts: pl.DataFrame, site: Site) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     """The tables of the factors' stage, as a run makes them from minute means on."""
     minutes, _ = campaign_minutes({(log["station"][0], log["channel"][0]): log for log in logs}, site, No2())
-    intervals, traffic = interval_means(minutes, 60, 75, "UTC"), interval_traffic(counts, 60, 75, "UTC")
-    return estimate_factors(minutes, counts, intervals, traffic, site)
+    streams = by_stream(counts)
+    intervals, traffic = interval_means(minutes, 60, 75, "UTC"), interval_traffic(streams, 60, 75, "UTC")
+    return estimate_factors(minutes, streams, intervals, traffic, site)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from ...ingest.campaign.sources import fingerprint
 from ...warehouse.pieces import Pieces
 from ...warehouse.schemas import TABLES
 from ...warehouse.store import Entry
+from ..dagster.resources import Loader
 from ..dagster.sensor import SETTLED_TAG
 from ..runs import progress
 from ..runs.campaign_job import Job
@@ -105,19 +106,21 @@ def tables(
     The function takes the job, then the tables that its other parameters name. It sees only the campaign file's
     `settings`, and is skipped while they, its `files`, its tables and the code are unchanged. With `settings=None` it
     sees all, and always runs. With the parameter `pieces` it can keep parts of its work for the next run.
+    A table that it takes as a `LazyFrame` is left on disk.
     """
 
     def declare(function: Callable[..., StepOutput]) -> dg.AssetsDefinition:
-        names, parameters = [function.__name__, *also], list(inspect.signature(function).parameters)
-        inputs = [name for name in parameters[1:] if name != "pieces"]
+        names, parameters = [function.__name__, *also], inspect.signature(function).parameters
+        inputs = [name for name in list(parameters)[1:] if name != "pieces"]
         placed = {(key.rpartition(".")[0] or names[0], key.rpartition(".")[2]): c for key, c in (checks or {}).items()}
         ingredients = Ingredients((*inputs, *after), settings, files)
 
-        def make(
-            job: Job, loaders: dict[str, Callable[[], pl.DataFrame]], pieces: Pieces
-        ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
+        def make(job: Job, loaders: dict[str, Loader], pieces: Pieces) -> tuple[dict[str, pl.DataFrame], list[Note]]:
             progress.report(f"making {names[0]}")
-            arguments = {name: load() for name, load in loaders.items()}
+            arguments = {
+                name: loader.scan() if parameters[name].annotation is pl.LazyFrame else loader.read()
+                for name, loader in loaders.items()
+            }
             keeping = {"pieces": pieces} if "pieces" in parameters else {}
             outcome = function(replace(job, sees=settings), **arguments, **keeping)
             by_name, notes = ({names[0]: outcome.frame}, outcome.notes) if isinstance(outcome, Noted) else outcome

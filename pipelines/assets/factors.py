@@ -5,6 +5,7 @@ import polars as pl
 from ...analysis.codes.baselines import with_baselines
 from ...analysis.factors.estimation import estimate_factors
 from ...analysis.factors.tables import FACTOR_TABLES
+from ...analysis.measurements.count_streams import by_stream
 from ...analysis.measurements.samples import Sampled
 from ...analysis.notes import Noted
 from ...analysis.parameters.from_campaign import CampaignTables, design_parameters
@@ -41,13 +42,13 @@ def emission_factors(
     job: Job,
     readings: pl.DataFrame,
     minutes: pl.DataFrame,
-    traffic_counts: pl.DataFrame,
+    traffic_counts: pl.LazyFrame,
     intervals: pl.DataFrame,
     traffic_flows: pl.DataFrame,
 ) -> StepOutput:
     series, sampled = StoredSeries(job.store, minutes), Sampled.of(readings, job.campaign.analysis.interval_min)
     with blaming(job.file):
-        return estimate_factors(series, traffic_counts, intervals, traffic_flows, job.campaign.site, sampled)
+        return estimate_factors(series, by_stream(traffic_counts), intervals, traffic_flows, job.campaign.site, sampled)
 
 
 @tables("factors")

@@ -1,15 +1,19 @@
 """Files to readings, minutes and intervals."""
 
+from functools import partial
+
 import polars as pl
 
 from ...analysis.measurements import stored_parts
 from ...analysis.measurements.accounting import quality_table
+from ...analysis.measurements.count_streams import by_stream
 from ...analysis.measurements.flags import flag_counts, flag_table
 from ...analysis.measurements.floors import find_floors
 from ...analysis.measurements.minutes import campaign_minutes
 from ...analysis.measurements.repeats import find_repeats
 from ...analysis.measurements.samples import Sampled
-from ...analysis.measurements.traffic import Counter, block_counts, interval_traffic, joined_counts
+from ...analysis.measurements.traffic import Counter, block_counts, joined_counts
+from ...analysis.measurements.traffic_flows import interval_traffic
 from ...analysis.notes import Noted
 from ...analysis.ventilation.exposure.exceedances import concentration_table
 from ...ingest.campaign.file_settings import Log, Traffic
@@ -120,6 +124,7 @@ def _counter(key: str, block: Traffic) -> Counter:
         key=key,
         types={label: vehicle_type for vehicle_type, labels in block.counts.items() for label in labels},
         is_long=block.count_column is not None,
+        per_vehicle=block.per_vehicle,
         speed_kmh=None if isinstance(block.speed_kmh, str) else block.speed_kmh,
         position_m=block.position_m,
         max_gap_min=block.max_gap_min,
@@ -129,15 +134,17 @@ def _counter(key: str, block: Traffic) -> Counter:
 
 @tables("measurements", settings=FILES, after=("quality",))
 def traffic_counts(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> Noted:
-    blocks = [
-        block_counts(stored_parts.traffic_rows(job.store, readings.filter(block=key), repeats), _counter(key, block))
-        for key, block in job.campaign.blocks().items()
-        if isinstance(block, Traffic)
-    ]
-    return Noted(joined_counts([b.frame for b in blocks]), [n for b in blocks for n in b.notes])
+    blocks, notes = [], []
+    for key, block in job.campaign.blocks().items():
+        if isinstance(block, Traffic):
+            index = readings.filter(block=key)
+            rows_of = partial(stored_parts.traffic_rows, job.store, index, repeats)
+            streams, remarks = block_counts(index["stations"].explode().drop_nulls(), rows_of, _counter(key, block))
+            blocks, notes = [*blocks, streams], notes + remarks
+    return Noted(joined_counts(blocks), notes)
 
 
 @tables("measurements", settings=("timezone", "analysis"))
-def traffic_flows(job: Job, traffic_counts: pl.DataFrame) -> Noted:
-    analysis = job.campaign.analysis
-    return Noted(interval_traffic(traffic_counts, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))
+def traffic_flows(job: Job, traffic_counts: pl.LazyFrame) -> Noted:
+    counts, analysis = by_stream(traffic_counts), job.campaign.analysis
+    return Noted(interval_traffic(counts, analysis.interval_min, analysis.min_capture_pct, job.campaign.clock))

@@ -1,8 +1,8 @@
 """How Dagster finds a campaign, and stores its tables."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -57,6 +57,20 @@ class Workspace(dg.ConfigurableResource):
             yield self
 
 
+@dataclass(frozen=True)
+class Loader:
+    """A step's way to one of its inputs."""
+
+    store: Store
+    table: str
+
+    def read(self) -> pl.DataFrame:
+        return self.store.read(self.table)
+
+    def scan(self) -> pl.LazyFrame:
+        return self.store.scan_table(self.table)
+
+
 class TableIO(dg.ConfigurableIOManager):
     """Tables go into the campaign's draft, which the `report` asset publishes. A step that is skipped loads none."""
 
@@ -65,5 +79,5 @@ class TableIO(dg.ConfigurableIOManager):
     def handle_output(self, context: dg.OutputContext, obj: Entry) -> None:
         self.workspace.store(context.asset_partition_key).draft(context.asset_key.path[-1], obj)
 
-    def load_input(self, context: dg.InputContext) -> Callable[[], pl.DataFrame]:
-        return partial(self.workspace.store(context.asset_partition_key).read, context.asset_key.path[-1])
+    def load_input(self, context: dg.InputContext) -> Loader:
+        return Loader(self.workspace.store(context.asset_partition_key), context.asset_key.path[-1])

@@ -15,9 +15,10 @@ from support import EXAMPLES, edit, factor, notes_of
 import tunnelef.pipelines as tunnelef
 from tunnelef.analysis.campaign_settings import No2
 from tunnelef.analysis.factors.estimation import estimate_factors
+from tunnelef.analysis.measurements.count_streams import by_stream
 from tunnelef.analysis.measurements.minutes import campaign_minutes
 from tunnelef.analysis.measurements.samples import Sampled, stored_intervals
-from tunnelef.analysis.measurements.traffic import interval_traffic
+from tunnelef.analysis.measurements.traffic_flows import interval_traffic
 from tunnelef.analysis.planning.precision import planned_precision
 from tunnelef.analysis.site import Site
 from tunnelef.analysis.tunnel import Tunnel
@@ -156,7 +157,9 @@ def sample_factors(samples):
     counts = rows.unpivot(
         list(TRUE), index=["time", "span_s", "covered_s"], variable_name="vehicle_type", value_name="count"
     )
-    counts = counts.with_columns(pl.col("count").cast(pl.Float64), **{k: pl.lit(v) for k, v in labels.items()})
+    counts = by_stream(
+        counts.with_columns(pl.col("count").cast(pl.Float64), **{k: pl.lit(v) for k, v in labels.items()})
+    )
     minutes, sampled = campaign_minutes(means, SITE, No2())[0], Sampled(frozenset(columns), frozenset({"traffic[1]"}))
     intervals = stored_intervals(minutes, sampled, 60, SITE)
     return estimate_factors(minutes, counts, intervals, interval_traffic(counts, 60, 75, "UTC"), SITE, sampled)[0]

@@ -7,16 +7,18 @@ import polars as pl
 
 from ...gases import NITROGEN_OXIDES, PARTICLES
 from ...measurements.averaging import Minutes
+from ...measurements.count_streams import Counts
 from ...site import Site
 from ...vehicles import vehicle_classes
 from .. import reasons
 from ..class_factors import ClassFactor, no_factors, usable_count
 from ..inputs.background import BACKGROUND
 from ..inputs.congestion import Congestion, find_congestion
+from ..inputs.road import road_of
 from ..inputs.stretches import Stretch
 from ..method_results import MethodResult
 from ..monthly import balance_by_month
-from ..parcel.logs_on_grid import TOO_FEW_PARCELS, air_logs, log_span_min
+from ..parcel.logs_on_grid import TOO_FEW_PARCELS, Logs, Untraceable, flow_on_grid
 from ..parcel.traced_rises import TracedCampaign, TracedPollutant, follow_the_air
 from ..statistics.estimates import jackknife_group_min
 from .choice import Choice, choose
@@ -81,14 +83,13 @@ class MassBalances:
 class _Campaign:
     """What all pollutants share."""
 
-    minutes: Minutes
+    logs: Logs
     intervals: pl.DataFrame
     traffic: pl.DataFrame
     site: Site
     classes: dict[str, list[str]]
     congestion: Congestion | None
     counted: Resolution
-    air_span_min: int
     group_min: int
     _monthly: dict[BalanceFit, dict[str, list[ClassFactor]]] = field(default_factory=dict)
 
@@ -102,10 +103,12 @@ class _Campaign:
         free, congested = split_by_congestion(rises, self.congestion, smoothing_min - 1)
         return Rows(Ladder(free, resolution, self.group_min), congested)
 
-    def data_of(self, stretch: Stretch, campaign: TracedCampaign, earlier: dict[str, PollutantData]) -> PollutantData:
+    def data_of(
+        self, stretch: Stretch, campaign: TracedCampaign, rises: Rises | None, earlier: dict[str, PollutantData]
+    ) -> PollutantData:
         pollutant, site = stretch.pollutant, self.site
         stations = [station for station in stretch.positions_m if station != BACKGROUND]
-        log_step_min = max(self.air_span_min, *(log_span_min(self.minutes[s, pollutant]) for s in stations))
+        log_step_min = max(self.logs.air_span_min, *(self.logs.span_min(s, pollutant) for s in stations))
         traced = campaign.pollutants.get(pollutant)
         smoothing_min = max(site.stated_smoothing_min(station, pollutant) for station in stations)
         smoothing_min = traced.smoothing_min if traced else smoothing_min
@@ -121,9 +124,11 @@ class _Campaign:
 
         source, factor = traced.multiple_of or ("", 1.0)
         source_rows = earlier[source].parcel_rows if source else None
-        parcel_rows = (
-            source_rows.times(factor) if source_rows else self._rows(traced.rises, coarsest(*inputs), smoothing_min)
-        )
+        if source_rows:
+            parcel_rows = source_rows.times(factor)
+        else:
+            assert rises is not None
+            parcel_rows = self._rows(rises, coarsest(*inputs), smoothing_min)
         parcels, steady = parcel_rows.ladder.rises, steady_rows.ladder.rises
         is_enough = len(parcels) * parcels.block_min >= MIN_TRACED_SHARE * len(steady) * steady.block_min
         why_not = None if is_enough and parcel_rows.ladder.scales else TOO_FEW_PARCELS
@@ -190,7 +195,7 @@ def _peers(pollutant: str, data: dict[str, PollutantData]) -> list[Ladder]:
 
 def mass_balances(
     minutes: Minutes,
-    counts: pl.DataFrame,
+    counts: Counts,
     intervals: pl.DataFrame,
     traffic: pl.DataFrame,
     site: Site,
@@ -199,22 +204,31 @@ def mass_balances(
 ) -> MassBalances:
     classes = vehicle_classes(traffic["vehicle_type"].unique(), site.analysis.classes)
     counted = count_resolution(counts, traffic, site.sampled_blocks)
-    congestion = find_congestion(counts, site)
-    traced = follow_the_air(minutes, counts, site, stretches, classes, background_mg_m3, counted.span_min, congestion)
+    logs, road = Logs(minutes), road_of(counts)
+    congestion = find_congestion(road, site)
+    try:
+        grid, flow = flow_on_grid(logs, road, classes, site)
+    except Untraceable as reason:
+        traced, rises = TracedCampaign({}, dict.fromkeys(stretches, str(reason))), {}
+    else:
+        del road  # Years of arrays, like the flow.
+        traced, rises = follow_the_air(
+            logs, grid, flow, site, stretches, tuple(classes), background_mg_m3, counted.span_min, congestion
+        )
+        del flow
     logged = intervals.filter("complete", channel="air_speed").join(traffic.filter("complete"), on="time", how="semi")
     campaign = _Campaign(
-        minutes=minutes,
+        logs=logs,
         intervals=intervals,
         traffic=traffic,
         site=site,
         classes=classes,
         congestion=congestion,
         counted=counted,
-        air_span_min=min(map(log_span_min, air_logs(minutes))),
         group_min=jackknife_group_min(logged["time"].n_unique() * site.analysis.interval_min // 60),
     )
     # The measured pollutants come first, since a derived one may only need scaling from one of them.
     data: dict[str, PollutantData] = {}
     for stretch in sorted(stretches.values(), key=lambda stretch: stretch.derived):
-        data[stretch.pollutant] = campaign.data_of(stretch, traced, data)
+        data[stretch.pollutant] = campaign.data_of(stretch, traced, rises.pop(stretch.pollutant, None), data)
     return MassBalances([campaign.balance_of(data[name], _peers(name, data)) for name in stretches], traced, congestion)

@@ -1,12 +1,14 @@
 """How fine the campaign's inputs are. No fit may be finer than the coarsest of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from zlib import crc32
 
 import numpy as np
 import polars as pl
 
-from ...measurements.averaging import split_by
+from ...measurements.count_streams import Counts, by_lane
 from .rises import BASE_BLOCK_MIN
 from .terms import Scale
 
@@ -65,32 +67,50 @@ def common_multiple(counts: np.ndarray) -> int:
     >>> common_multiple(np.arange(1.0, 30) * 4), common_multiple(np.array([4.0, 8, 12]))
     (4, 1)
     """
-    counts = counts[counts > 0]
-    if len(counts) < MIN_COUNTS_FOR_A_MULTIPLE or not np.allclose(counts, counts.round(), rtol=0, atol=1e-6):
+    values = pl.Series(counts).filter(counts > 0).unique().to_numpy()
+    if (counts > 0).sum() < MIN_COUNTS_FOR_A_MULTIPLE or not np.allclose(values, values.round(), rtol=0, atol=1e-6):
         return 1
-    distinct = np.unique(counts.round().astype(np.int64))
+    distinct = np.unique(values.round().astype(np.int64))
     return int(np.gcd.reduce(distinct)) if len(distinct) >= MIN_DISTINCT_COUNTS else 1
 
 
-def _held_min(counter: pl.DataFrame) -> float:
+def _held_min(counter: dict[str, pl.DataFrame]) -> float:
     """For how long the counts stay the same, for the median vehicle. An hourly total may be written every minute."""
-    times, slot_of_row = np.unique(counter["time"].to_physical().to_numpy(), return_inverse=True)
-    count, step_s = counter["count"].to_numpy(), np.zeros(len(times))
-    np.maximum.at(step_s, slot_of_row, counter["span_s"].to_numpy())
-    fingerprint = np.bincount(slot_of_row, count * (counter["vehicle_type"].hash() % 997 + 1).to_numpy())
+    times = pl.concat(rows["time"] for rows in counter.values()).sort().unique().to_physical().to_numpy()
+    step_s, fingerprint, passing = np.zeros((3, len(times)))
+    for vehicle_type, rows in counter.items():
+        slot, count = np.searchsorted(times, rows["time"].to_physical().to_numpy()), rows["count"].to_numpy()
+        step_s[slot] = np.maximum(step_s[slot], rows["span_s"].to_numpy())
+        fingerprint[slot] += count * (crc32(vehicle_type.encode()) % 997 + 1)
+        passing[slot] += count
     starts = np.flatnonzero(np.append(True, np.abs(np.diff(fingerprint)) > 1e-9 * fingerprint[1:]))
     # Counts that never change have no step to be seen.
     spans_s = (np.add if len(starts) >= MIN_DISTINCT_COUNTS else np.maximum).reduceat(step_s, starts)
-    vehicles = np.add.reduceat(np.bincount(slot_of_row, count), starts)
+    vehicles = np.add.reduceat(passing, starts)
     return float(np.quantile(spans_s, 0.5, weights=vehicles, method="inverted_cdf")) / 60
 
 
-def count_resolution(counts: pl.DataFrame, traffic: pl.DataFrame, sampled_blocks: frozenset[str]) -> Resolution:
+def _counters(counts: Counts) -> Iterator[tuple[str, dict[str, pl.DataFrame]]]:
+    """For each lane and each block that counts it: the block, and its rows by vehicle type."""
+    for streams in by_lane(counts).values():
+        blocks = {block for rows in streams.values() for block in rows.select("block").unique().collect()["block"]}
+        for block in blocks:
+            yield (
+                block,
+                {
+                    vehicle_type: rows.filter(block=block).select("time", "span_s", "count").collect()
+                    for vehicle_type, rows in streams.items()
+                },
+            )
+
+
+def count_resolution(counts: Counts, traffic: pl.DataFrame, sampled_blocks: frozenset[str]) -> Resolution:
     """From the step of the counts, and from signs that they are samples: stated, scaled up, or partly counted."""
     counted_share = traffic.filter("complete").select(pl.median("capture_pct") / 100).item() or 1.0
     is_sampled, span_min = counted_share < SAMPLE_BELOW_SHARE, 1.0
-    for (block, *_), counter in split_by(counts, "block", "direction", "lane").items():
-        if counter["count"].sum():
+    for block, counter in _counters(counts):
+        if any(rows["count"].sum() for rows in counter.values()):
             span_min = max(span_min, _held_min(counter))
-            is_sampled |= block in sampled_blocks or common_multiple(counter["count"].to_numpy()) > 1
+            every_count = pl.concat(rows["count"] for rows in counter.values()).to_numpy()
+            is_sampled |= block in sampled_blocks or common_multiple(every_count) > 1
     return Resolution(round(span_min), Limit.SAMPLED_COUNTS if is_sampled else Limit.COUNT_STEP)

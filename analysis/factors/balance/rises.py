@@ -100,7 +100,11 @@ def widest_first(pairs: Sequence[Rises]) -> Rises:
         still_open = rows.where(~np.isin(rows.minute, np.concatenate([earlier.minute for earlier in taken])))
         if len(still_open) >= MIN_ROWS_OF_A_PAIR:
             taken.append(still_open)
-    if len(taken) == 1:
-        return pairs[0]
-    arrays = [rows._arrays() for rows in taken]
-    return replace(pairs[0], **{name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]})
+    return end_to_end(taken)
+
+
+def end_to_end(parts: Sequence[Rises]) -> Rises:
+    if len(parts) == 1:
+        return parts[0]
+    arrays = [rows._arrays() for rows in parts]
+    return replace(parts[0], **{name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]})

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 from scipy import ndimage
 
 from ...site import Site
-from .grid import CountedLane, Grid, counted_lanes
+from .grid import Grid
+from .road import CountedLane, Road
 from .series import moving_sum, running_total
 
 SPEED_WINDOW_MIN = 15
@@ -79,12 +79,11 @@ def _congested_minutes(lanes: list[CountedLane], stated_kmh: float | None) -> tu
     return near_a_jam & (speed_sum_kmh < below_kmh * timed), below_kmh
 
 
-def find_congestion(counts: pl.DataFrame, site: Site) -> Congestion | None:
+def find_congestion(road: Road, site: Site) -> Congestion | None:
     """None if the traffic flowed freely throughout, or its speed was not logged."""
-    if counts["speed_kmh"].drop_nulls().n_unique() < 2:
+    if not road.speed_varies:
         return None
-    grid = Grid.shared_by(counts)
-    lanes = counted_lanes(counts, grid)
+    grid, lanes = road.grid, road.lanes
     vehicles, congested = np.zeros(grid.length), np.zeros(grid.length)
     by_type, thresholds_kmh, timed, speed_sum_kmh, in_reverse = Counter[str](), [], 0.0, 0.0, 0.0
     for direction in {lane.direction for lane in lanes}:

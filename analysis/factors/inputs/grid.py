@@ -1,12 +1,13 @@
 """Frames of timed rows as arrays over one grid of minutes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 import polars as pl
 
-from ...measurements.averaging import MINUTE_US, split_by
+from ...measurements.averaging import MINUTE_US
 
 
 def minute_number(moment: datetime) -> int:
@@ -28,12 +29,30 @@ class Grid:
     length: int
 
     @classmethod
-    def shared_by(cls, *frames: pl.DataFrame) -> "Grid":
-        """From the whole hour in which all of the frames have begun, until the first of them ends."""
-        starts = [minute_numbers(frame["time"]) for frame in frames]
-        ends = [start + frame["span_s"].to_numpy() // 60 for start, frame in zip(starts, frames, strict=True)]
-        first = int(max(start.min() for start in starts)) // 60 * 60
-        return cls(first, max(0, int(min(end.max() for end in ends)) - first))
+    def over(cls, frames: Iterable[pl.LazyFrame]) -> "Grid":
+        """From the whole hour in which the first row starts, until the last one ends."""
+        start = pl.col("time").dt.epoch("us") // MINUTE_US
+        extent = {"first": start.min(), "end": (start + pl.col("span_s") // 60).max()}
+        extents = pl.concat(rows.select(**extent).collect() for rows in frames)
+        first, end = extents.select(pl.min("first") // 60 * 60, pl.max("end")).row(0)
+        return cls(first, int(end) - first)
+
+    def shared_with(self, other: "Grid") -> "Grid":
+        first = max(self.first_minute, other.first_minute)
+        end = min(grid.first_minute + grid.length for grid in (self, other))
+        return Grid(first, max(0, end - first))
+
+    def within(self, whole: "Grid") -> slice:
+        """Its minutes in a series over a longer grid.
+
+        >>> Grid(120, 30).within(Grid(60, 600))
+        slice(60, 90, None)
+        """
+        start = self.first_minute - whole.first_minute
+        return slice(start, start + self.length)
+
+    def holds(self, minutes: np.ndarray) -> np.ndarray:
+        return (minutes >= self.first_minute) & (minutes < self.first_minute + self.length)
 
     def filled(self, rows: pl.DataFrame, value: pl.Expr) -> np.ndarray:
         """Each row's value in every minute of its span; NaN where there is no row."""
@@ -45,34 +64,3 @@ class Grid:
         series, inside = np.full(self.length, np.nan), (first >= 0) & (first < self.length)
         series[first[inside]] = values[inside]
         return series
-
-
-@dataclass(frozen=True)
-class CountedLane:
-    """One direction and lane. A count coarser than a minute is spread evenly over its span."""
-
-    direction: int
-    position_m: float | None
-    # Vehicles a minute, by type.
-    counts: dict[str, np.ndarray]
-    # The vehicles whose speed is known, and the sum of their speeds.
-    timed: np.ndarray
-    speed_sum_kmh: np.ndarray
-
-
-def counted_lanes(counts: pl.DataFrame, grid: Grid) -> list[CountedLane]:
-    """Each direction and lane that had any traffic."""
-    lanes, per_minute = [], 60 * pl.col("count") / pl.col("covered_s")
-    for (direction, _), rows in split_by(counts, "direction", "lane").items():
-        rows = rows.filter(pl.col("covered_s") >= pl.col("span_s") / 2)
-        if not rows["count"].sum():
-            continue
-        by_type, timed, speed_sum_kmh = {}, np.zeros(grid.length), np.zeros(grid.length)
-        for (vehicle_type,), of_type in split_by(rows, "vehicle_type").items():
-            by_type[vehicle_type] = grid.filled(of_type, per_minute)
-            with_speed = of_type.drop_nulls("speed_kmh")
-            timed += np.nan_to_num(grid.filled(with_speed, per_minute))
-            speed_sum_kmh += np.nan_to_num(grid.filled(with_speed, per_minute * pl.col("speed_kmh")))
-        sign = 1 if direction == "forward" else -1
-        lanes.append(CountedLane(sign, rows["position_m"][0], by_type, timed, speed_sum_kmh))
-    return lanes

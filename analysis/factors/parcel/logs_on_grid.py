@@ -9,7 +9,8 @@ from ...measurements.averaging import Minutes
 from ...measurements.flags import step_of
 from ...site import Site
 from ..inputs.congestion import SPEED_WINDOW_MIN
-from ..inputs.grid import CountedLane, Grid, counted_lanes, minute_number
+from ..inputs.grid import Grid, minute_number
+from ..inputs.road import CountedLane, Road
 from ..inputs.series import bridged, moving_sum
 from .tracing import Flow, Stream
 
@@ -33,21 +34,40 @@ class Sensor:
     step_mg_m3: float = 0.0
 
 
-def log_span_min(rows: pl.DataFrame) -> int:
-    """How long one reading of a series lasts."""
+def _span_min(rows: pl.DataFrame) -> int:
     return round(rows.select(pl.median("span_s")).item() / 60)
 
 
-def air_logs(minutes: Minutes) -> list[pl.DataFrame]:
-    return [minutes[station, channel] for station, channel in minutes if channel == "air_speed"]
+class Logs:
+    """The campaign's series. Years of one are slow to fetch, so the length of its readings is remembered."""
+
+    def __init__(self, minutes: Minutes) -> None:
+        self._minutes, self._spans_min = minutes, dict[tuple[str, str], int]()
+        self.air_stations = [station for station, channel in minutes if channel == "air_speed"]
+
+    def rows(self, station: str, channel: str) -> pl.DataFrame:
+        rows = self._minutes[station, channel].select("time", "span_s", "value", "mass_mg_m3", "flag")
+        self._spans_min[station, channel] = _span_min(rows)
+        return rows
+
+    def span_min(self, station: str, channel: str) -> int:
+        """How long one reading of a series lasts."""
+        if (station, channel) not in self._spans_min:
+            self.rows(station, channel)
+        return self._spans_min[station, channel]
+
+    @property
+    def air_span_min(self) -> int:
+        return min(self.span_min(station, "air_speed") for station in self.air_stations)
 
 
 def _unflagged(rows: pl.DataFrame, column: str, grid: Grid) -> np.ndarray:
-    return grid.filled(rows.filter(pl.col("flag").is_null(), pl.col("span_s") <= 60 * MAX_LOG_SPAN_MIN), pl.col(column))
+    is_usable = rows["flag"].is_null() & (rows["span_s"] <= 60 * MAX_LOG_SPAN_MIN)
+    return grid.filled(rows.select("time", "span_s", column).filter(is_usable), pl.col(column))
 
 
 def sensor_on(grid: Grid, rows: pl.DataFrame) -> Sensor:
-    if log_span_min(rows) > MAX_LOG_SPAN_MIN:
+    if _span_min(rows) > MAX_LOG_SPAN_MIN:
         raise Untraceable(SLOW_LOGS)
     mg_m3_per_unit = rows.head(20_000).select(pl.col("mass_mg_m3").abs().sum() / pl.col("value").abs().sum()).item()
     return Sensor(_unflagged(rows, "mass_mg_m3", grid), step_of(rows) * float(np.nan_to_num(mg_m3_per_unit)))
@@ -55,7 +75,7 @@ def sensor_on(grid: Grid, rows: pl.DataFrame) -> Sensor:
 
 def _air_m_min(grid: Grid, anemometers: list[pl.DataFrame], site: Site) -> np.ndarray:
     """The mean of the anemometers, and NaN in the excluded periods."""
-    if min(map(log_span_min, anemometers)) > MAX_LOG_SPAN_MIN:
+    if min(map(_span_min, anemometers)) > MAX_LOG_SPAN_MIN:
         raise Untraceable(SLOW_LOGS)
     each_m_s = np.array([bridged(_unflagged(rows, "value", grid), BRIDGED_AIR_MIN) for rows in anemometers])
     working = np.isfinite(each_m_s).sum(axis=0)
@@ -86,12 +106,11 @@ def _stream(lane: CountedLane, classes: dict[str, list[str]], site: Site) -> Str
     return Stream(position_m, lane.direction, speed_kmh * 1000 / 60, counts)
 
 
-def flow_on_grid(
-    anemometers: list[pl.DataFrame], counts: pl.DataFrame, classes: dict[str, list[str]], site: Site
-) -> tuple[Grid, Flow]:
+def flow_on_grid(logs: Logs, road: Road, classes: dict[str, list[str]], site: Site) -> tuple[Grid, Flow]:
     """The air and the traffic, over the time in which both are known."""
-    grid = Grid.shared_by(pl.concat(rows.select("time", "span_s") for rows in anemometers), counts)
-    if grid.length < 60 or not (lanes := counted_lanes(counts, grid)):
+    anemometers = [logs.rows(station, "air_speed") for station in logs.air_stations]
+    grid = Grid.over(rows.lazy() for rows in anemometers).shared_with(road.grid)
+    if grid.length < 60 or not road.lanes:
         raise Untraceable(NO_OVERLAP)
-    streams = [_stream(lane, classes, site) for lane in lanes]
+    streams = [_stream(lane.during(grid.within(road.grid)), classes, site) for lane in road.lanes]
     return grid, Flow(_air_m_min(grid, anemometers, site), streams, site.tunnel.total_length_m)

@@ -8,16 +8,21 @@ _HARMONICS = np.arange(1, 200)[:, None]
 _JITTER = 2 * _DITHER**2 + ((1 - np.exp(-((2 * np.pi * _HARMONICS * _DITHER) ** 2))) / (np.pi * _HARMONICS) ** 2).sum(0)
 
 
-def rounding_errors(values: np.ndarray, step: float) -> list[np.ndarray]:
-    """Two series, a quarter period apart, of the size that the rounding error can have at these levels.
-
-    Rounding adds a sawtooth in the true value, which noise wears down by exp(-2 pi^2 (noise/step)^2). It
+def rounding_amplitude(values: np.ndarray, step: float) -> float:
+    """Rounding adds a sawtooth in the true value, which noise wears down by exp(-2 pi^2 (noise/step)^2). It
     repeats whenever the level does, so neither averaging nor the scatter between days reveals it.
     """
-    known = np.isfinite(values)
-    if not step or known.sum() < 30:
+    known = values[np.isfinite(values)]
+    if not step or len(known) < 30:
+        return 0.0
+    dither = np.interp(np.mean(np.diff(known) ** 2) / step**2, _JITTER, _DITHER)
+    return float(step / np.pi * np.exp(-2 * (np.pi * dither) ** 2))
+
+
+def rounding_errors(values: np.ndarray, step: float, amplitude: float) -> list[np.ndarray]:
+    """Two series, a quarter period apart, of the size that the rounding error can have at these levels."""
+    if not amplitude:
         return [np.zeros(len(values))] * 2
-    dither = np.interp(np.mean(np.diff(values[known]) ** 2) / step**2, _JITTER, _DITHER)
-    amplitude, window = step / np.pi * np.exp(-2 * (np.pi * dither) ** 2), np.hanning(23)
+    known, window = np.isfinite(values), np.hanning(23)
     level = np.convolve(np.nan_to_num(values), window, "same") / np.maximum(np.convolve(known, window, "same"), 1e-9)
     return [amplitude * np.sin(2 * np.pi * level / step + phase) for phase in (0, np.pi / 2)]

@@ -1,33 +1,31 @@
 """From a campaign's minutes and counts to each pollutant's rises, by following the air between its stations."""
 
 from dataclasses import dataclass, field, replace
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 
 import numpy as np
-import polars as pl
 
-from ...measurements.averaging import Minutes
 from ...site import Site
-from ..balance.rises import BASE_BLOCK_MIN, Rises, widest_first
+from ..balance.rises import Rises, widest_first
 from ..inputs.background import BACKGROUND
 from ..inputs.congestion import Congestion
 from ..inputs.grid import Grid
-from ..inputs.series import bridged, shifted
+from ..inputs.series import shifted
 from ..inputs.stretches import MIN_SEPARATION_M, Stretch
-from .logs_on_grid import Sensor, Untraceable, air_logs, flow_on_grid, sensor_on
-from .rounding import rounding_errors
+from .logs_on_grid import Logs, Sensor, Untraceable, sensor_on
+from .pair_rises import PlacedSensor, SensorPair, pair_rises, parcels_between
 from .timing import Timing, pair_timing
-from .tracing import Flow, Parcels, trace
+from .tracing import Flow
 
 TIMING_SAMPLE_MIN = 5 * 1440
 MAX_PAIRS = 6
-BRIDGED_SENSOR_MIN = 2
+# By station and pollutant.
+Sensors = dict[tuple[str, str], Sensor]
 
 
 @dataclass(frozen=True)
 class TracedPollutant:
-    rises: Rises
-    # Between each two neighbouring stations, where there are more than two.
+    # The rises between each two neighbouring stations, where there are more than two.
     neighbours: dict[tuple[str, str], Rises]
     step_mg_m3: float
     # The longest smoothing of its logs, stated or found.
@@ -37,8 +35,7 @@ class TracedPollutant:
 
     def times(self, factor: float, source: str) -> "TracedPollutant":
         neighbours = {pair: rises.times(factor) for pair, rises in self.neighbours.items()}
-        scaled = self.rises.times(factor), neighbours, factor * self.step_mg_m3
-        return TracedPollutant(*scaled, self.smoothing_min, (source, factor))
+        return TracedPollutant(neighbours, factor * self.step_mg_m3, self.smoothing_min, (source, factor))
 
 
 @dataclass(frozen=True)
@@ -49,10 +46,6 @@ class TracedCampaign:
     # What was found in each station's log of each pollutant, and applied.
     timings: dict[tuple[str, str], Timing] = field(default_factory=dict)
     counter_shift_min: int = 0
-
-
-def _trace(flow: Flow, a_m: float, b_m: float, site: Site) -> Parcels:
-    return trace(flow, a_m, b_m, site.analysis.dispersion_m2_s, site.analysis.min_air_speed_m_s)
 
 
 def _moved(sensor: Sensor, minutes: int) -> Sensor:
@@ -66,20 +59,20 @@ def _in_free_flow(grid: Grid, congestion: Congestion | None) -> np.ndarray:
 
 
 def _find_timings(
-    flow: Flow, levels: dict[tuple[str, str], np.ndarray], stretches: list[Stretch], site: Site, count_span_min: int
+    flow: Flow, sensors: Sensors, is_free: np.ndarray, stretches: list[Stretch], site: Site, count_span_min: int
 ) -> tuple[dict[tuple[str, str], Timing], int]:
     """Test the outermost stations and the counter against one another, on the first days that have readings."""
-    a, b = stretches[0].outermost
-    places_m = stretches[0].positions_m
-    logs = {
-        s.pollutant: (levels[a, s.pollutant], levels[b, s.pollutant])
-        for s in stretches
-        if a in s.positions_m and b in s.positions_m
-    }
-    start = int(np.isfinite(np.add(*logs[stretches[0].pollutant]) + flow.air_m_min).argmax())
+    (a, b), places_m, first = stretches[0].outermost, stretches[0].positions_m, stretches[0].pollutant
+    flow = replace(flow, air_m_min=flow.air_m_min * is_free)
+    start = int(np.isfinite(sensors[a, first].levels_mg_m3 + sensors[b, first].levels_mg_m3 + flow.air_m_min).argmax())
     sample = slice(start, start + TIMING_SAMPLE_MIN)
-    parcels = _trace(flow.during(sample), places_m[a], places_m[b], site)
-    timing = pair_timing(parcels, {p: (at_a[sample], at_b[sample]) for p, (at_a, at_b) in logs.items()}, count_span_min)
+
+    def sampled(station: str, pollutant: str) -> np.ndarray:
+        return sensors[station, pollutant].levels_mg_m3[sample] * is_free[sample]
+
+    at_both = [s.pollutant for s in stretches if a in s.positions_m and b in s.positions_m]
+    parcels = parcels_between(flow.during(sample), places_m[a], places_m[b], site)
+    timing = pair_timing(parcels, {p: (sampled(a, p), sampled(b, p)) for p in at_both}, count_span_min)
 
     timings = {}
     for station, by_pollutant in ((a, timing.at_a), (b, timing.at_b)):
@@ -90,33 +83,6 @@ def _find_timings(
                 of_log = Timing(of_log.shift_min - of_log.clock_shift_min, of_log.smoothing_min)
             timings[station, pollutant] = of_log
     return timings, timing.counter_shift_min if site.analysis.correct_clocks else 0
-
-
-def _pair_rises(parcels: Parcels, a: Sensor, b: Sensor, grid: Grid, classes: tuple[str, ...], site: Site) -> Rises:
-    at_a, at_b = (bridged(sensor.levels_mg_m3, BRIDGED_SENSOR_MIN) for sensor in (a, b))
-    nothing = np.zeros(grid.length)
-    rounding = [
-        parcels.rise(*errors) if np.abs(errors).max() > 1e-3 * np.nanstd(at_b) else np.zeros(len(parcels.direction))
-        for errors in zip(rounding_errors(at_a, a.step_mg_m3), rounding_errors(at_b, b.step_mg_m3), strict=True)
-    ]
-    area_m2 = site.tunnel.area_m2 or 1.0
-    rises = Rises(
-        classes=classes,
-        block_min=1,
-        minute=grid.first_minute + parcels.arrival_min,
-        pair=np.zeros(len(parcels.direction), int),
-        direction=parcels.direction.astype(float),
-        travel_min=parcels.travel_min,
-        due_to_a_mg_m3=parcels.rise(at_a, nothing),
-        due_to_b_mg_m3=parcels.rise(nothing, at_b),
-        rounding_mg_m3=np.column_stack(rounding),
-        class_exposure_per_m2=parcels.vehicles_met[:, :-1] / area_m2,
-        fleet_exposure_per_m2=parcels.vehicles_met[:, -1] / area_m2,
-        upstream_class_exposure_per_m2=parcels.vehicles_met_before[:, :-1] / area_m2,
-        upstream_fleet_exposure_per_m2=parcels.vehicles_met_before[:, -1] / area_m2,
-    )
-    is_known = np.isfinite(rises.rise_mg_m3 + rises.fleet_exposure_per_m2 + rises.rounding_mg_m3.sum(axis=1))
-    return rises.where(is_known)
 
 
 def _pairs(stretch: Stretch) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
@@ -141,28 +107,17 @@ def _multiple(sensors: list[Sensor], sources: list[Sensor]) -> float | None:
     return factor if is_multiple else None
 
 
-def follow_the_air(
-    minutes: Minutes,
-    counts: pl.DataFrame,
-    site: Site,
-    stretches: dict[str, Stretch],
-    classes: dict[str, list[str]],
-    background_mg_m3: dict[str, float],
-    count_span_min: int,
-    congestion: Congestion | None,
-) -> TracedCampaign:
-    try:
-        grid, flow = flow_on_grid(air_logs(minutes), counts, classes, site)
-    except Untraceable as reason:
-        return TracedCampaign({}, dict.fromkeys(stretches, str(reason)))
+def _sensors(
+    logs: Logs, grid: Grid, site: Site, stretches: dict[str, Stretch], background_mg_m3: dict[str, float]
+) -> tuple[Sensors, dict[str, str]]:
+    """Those of the pollutants that can be traced, and why the others cannot."""
 
     def sensor_at(station: str, pollutant: str) -> Sensor:
         if station == BACKGROUND:
             return Sensor(np.full(grid.length, background_mg_m3[pollutant]))
         # A mean of the last n minutes belongs to their middle.
-        return _moved(
-            sensor_on(grid, minutes[station, pollutant]), -(site.stated_smoothing_min(station, pollutant) // 2)
-        )
+        lag_min = site.stated_smoothing_min(station, pollutant) // 2
+        return _moved(sensor_on(grid, logs.rows(station, pollutant)), -lag_min)
 
     sensors, failures = {}, {}
     for pollutant, stretch in stretches.items():
@@ -170,52 +125,80 @@ def follow_the_air(
             sensors |= {(station, pollutant): sensor_at(station, pollutant) for station in stretch.positions_m}
         except Untraceable as reason:
             failures[pollutant] = str(reason)
-    traceable = [stretch for pollutant, stretch in stretches.items() if pollutant not in failures]
-    if not traceable:
-        return TracedCampaign({}, failures)
+    return sensors, failures
 
-    is_free = _in_free_flow(grid, congestion)
-    free_flow = replace(flow, air_m_min=flow.air_m_min * is_free)
-    timings, counter_shift_min = _find_timings(
-        free_flow, {key: s.levels_mg_m3 * is_free for key, s in sensors.items()}, traceable, site, count_span_min
-    )
-    sensors = {key: _moved(sensor, timings.get(key, Timing()).shift_min) for key, sensor in sensors.items()}
-    flow = replace(flow, streams=[replace(s, counts=shifted(s.counts, counter_shift_min)) for s in flow.streams])
 
-    def smoothing_min(stretch: Stretch) -> int:
-        logs = [(station, stretch.pollutant) for station in stretch.positions_m]
-        return max(max(site.stated_smoothing_min(*log), timings.get(log, Timing()).smoothing_min) for log in logs)
+def _multiples(
+    stretches: list[Stretch], sensors: Sensors, smoothing_min: dict[str, int]
+) -> dict[str, tuple[str, float]]:
+    """The derived pollutants that are a measured one times a number. A floor or a background can prevent that."""
 
     def sensors_of(stretch: Stretch) -> list[Sensor]:
         return [sensors[station, stretch.pollutant] for station in stretch.positions_m]
 
-    ends_m = {(s.positions_m[a], s.positions_m[b]) for s in traceable for a, b in _pairs(s)[0]}
-    parcels_between = {ends: _trace(flow, *ends, site) for ends in ends_m}
+    multiples = {}
+    for derived, source in product(stretches, stretches):
+        if not derived.derived or source.derived or derived.pollutant in multiples:
+            continue
+        is_smoothed_alike = smoothing_min[source.pollutant] == smoothing_min[derived.pollutant]
+        is_alike = is_smoothed_alike and source.positions_m == derived.positions_m
+        if is_alike and (factor := _multiple(sensors_of(derived), sensors_of(source))):
+            multiples[derived.pollutant] = source.pollutant, factor
+    return multiples
 
-    def traced(stretch: Stretch) -> TracedPollutant:
-        pollutant, (pairs, neighbours), by_pair = stretch.pollutant, _pairs(stretch), {}
-        for number, (a, b) in enumerate(pairs):
-            parcels = parcels_between[stretch.positions_m[a], stretch.positions_m[b]]
-            rises = _pair_rises(parcels, sensors[a, pollutant], sensors[b, pollutant], grid, tuple(classes), site)
-            rises = replace(rises, pair=rises.pair + number).where(rises.direction * stretch.direction >= 0)
-            by_pair[a, b] = rises.in_blocks(BASE_BLOCK_MIN)
-        return TracedPollutant(
-            rises=widest_first(list(by_pair.values())),
-            neighbours={pair: by_pair[pair] for pair in neighbours},
-            step_mg_m3=max(sensor.step_mg_m3 for sensor in sensors_of(stretch)),
-            smoothing_min=smoothing_min(stretch),
+
+def _sensor_pairs(stretch: Stretch, sensors: Sensors) -> dict[tuple[str, str, str], SensorPair]:
+    """By pollutant and stations."""
+    placed = {name: PlacedSensor.at(x_m, sensors[name, stretch.pollutant]) for name, x_m in stretch.positions_m.items()}
+    return {
+        (stretch.pollutant, a, b): SensorPair(placed[a], placed[b], number, stretch.direction)
+        for number, (a, b) in enumerate(_pairs(stretch)[0])
+    }
+
+
+def follow_the_air(
+    logs: Logs,
+    grid: Grid,
+    flow: Flow,
+    site: Site,
+    stretches: dict[str, Stretch],
+    classes: tuple[str, ...],
+    background_mg_m3: dict[str, float],
+    count_span_min: int,
+    congestion: Congestion | None,
+) -> tuple[TracedCampaign, dict[str, Rises]]:
+    """What was found, and the rises of each traced pollutant that is no multiple of another."""
+    sensors, failures = _sensors(logs, grid, site, stretches, background_mg_m3)
+    traceable = [stretch for pollutant, stretch in stretches.items() if pollutant not in failures]
+    if not traceable:
+        return TracedCampaign({}, failures), {}
+
+    is_free = _in_free_flow(grid, congestion)
+    timings, counter_shift_min = _find_timings(flow, sensors, is_free, traceable, site, count_span_min)
+    sensors = {key: _moved(sensor, timings.get(key, Timing()).shift_min) for key, sensor in sensors.items()}
+    if counter_shift_min:
+        flow = replace(flow, streams=[replace(s, counts=shifted(s.counts, counter_shift_min)) for s in flow.streams])
+
+    def longest_smoothing_min(stretch: Stretch) -> int:
+        keys = [(station, stretch.pollutant) for station in stretch.positions_m]
+        return max(max(site.stated_smoothing_min(*key), timings.get(key, Timing()).smoothing_min) for key in keys)
+
+    smoothing_min = {stretch.pollutant: longest_smoothing_min(stretch) for stretch in traceable}
+    steps_mg_m3 = {key: sensor.step_mg_m3 for key, sensor in sensors.items()}
+    multiples = _multiples(traceable, sensors, smoothing_min)
+    to_trace = [stretch for stretch in traceable if stretch.pollutant not in multiples]
+    sensor_pairs = {key: pair for stretch in to_trace for key, pair in _sensor_pairs(stretch, sensors).items()}
+    del sensors
+    by_pair = pair_rises(sensor_pairs, grid, flow, classes, site)
+
+    pollutants, rises = {}, {}
+    for stretch in to_trace:
+        pollutant, (pairs, neighbours) = stretch.pollutant, _pairs(stretch)
+        rises[pollutant] = widest_first([by_pair[pollutant, a, b] for a, b in pairs])
+        pollutants[pollutant] = TracedPollutant(
+            neighbours={(a, b): by_pair[pollutant, a, b] for a, b in neighbours},
+            step_mg_m3=max(steps_mg_m3[station, pollutant] for station in stretch.positions_m),
+            smoothing_min=smoothing_min[pollutant],
         )
-
-    measured = [stretch for stretch in traceable if not stretch.derived]
-    pollutants = {stretch.pollutant: traced(stretch) for stretch in measured}
-
-    def scaled(stretch: Stretch) -> TracedPollutant | None:
-        """A floor, or a background of its own, can keep a derived pollutant from being a multiple of its source."""
-        for source in measured:
-            is_alike = source.positions_m == stretch.positions_m and smoothing_min(source) == smoothing_min(stretch)
-            if is_alike and (factor := _multiple(sensors_of(stretch), sensors_of(source))):
-                return pollutants[source.pollutant].times(factor, source.pollutant)
-        return None
-
-    pollutants |= {stretch.pollutant: scaled(stretch) or traced(stretch) for stretch in traceable if stretch.derived}
-    return TracedCampaign(pollutants, failures, timings, counter_shift_min)
+    pollutants |= {name: pollutants[source].times(factor, source) for name, (source, factor) in multiples.items()}
+    return TracedCampaign(pollutants, failures, timings, counter_shift_min), rises
