@@ -19,6 +19,12 @@ def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = Non
     return _series_bytes(frame, constants or {})
 
 
+def _repeats(frame: pl.DataFrame, name: str) -> bool:
+    """Means hardly ever repeat, and a dictionary of them would only take time."""
+    sample = frame.head(1000)[name]
+    return sample.n_unique() < 0.95 * len(sample)
+
+
 def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
     """Times as steps, and a logger's few values by dictionary: a third of the size, in a quarter of the time."""
     import pyarrow as pa
@@ -42,7 +48,7 @@ def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
         buffer,
         schema,
         compression="snappy",
-        use_dictionary=[name for name in frame.columns if name not in steps],  # pyright: ignore[reportArgumentType]
+        use_dictionary=[name for name in frame.columns if name not in steps and _repeats(frame, name)],  # pyright: ignore[reportArgumentType]
         column_encoding=steps,
         write_statistics=False,
         store_schema=False,

@@ -52,13 +52,13 @@ def step_of(series: pl.DataFrame) -> float:
 def _stuck(series: pl.DataFrame, step: float) -> pl.Expr:
     """A value held for a time in which this sensor usually moves by several of its steps."""
     values, span_min = series["value"].to_numpy(), series["span_s"][0] / 60
-    held = pl.col("value").diff().abs().fill_null(np.inf) <= 1e-9 * step
-    run = pl.len().over((~held).cum_sum())
+    run_starts = np.flatnonzero(np.append(True, ~(np.abs(np.diff(values)) <= 1e-9 * step)))
+    run_lengths = np.diff(run_starts, append=len(values))
     for minutes in STUCK_MINUTES:
         length = max(12, round(minutes / span_min))
         ranges = np.ptp(values[: len(values) // length * length].reshape(-1, length), axis=1)
         if step and (ranges > 0).any() and np.median(ranges[ranges > 0]) >= STUCK_STEPS * step * 0.999:
-            return (run >= length) & (pl.col("floor_share") == 0)
+            return pl.lit(pl.Series(np.repeat(run_lengths >= length, run_lengths))) & (pl.col("floor_share") == 0)
     return pl.lit(False)
 
 

@@ -1,6 +1,6 @@
 """Counts as one series for each vehicle type, direction and lane."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..notes import Note, note
 from .averaging import MINUTE, minute_of, span_s, whole_minutes
 from .count_streams import STREAM, Stream
+from .months import by_month
 from .stream_names import stream_fields
 
 _SLOT = ["direction", "lane", "time"]
@@ -93,18 +94,26 @@ def _vehicle_minutes(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) ->
 
 def _check_steps(rows: pl.DataFrame, counter: Counter) -> None:
     """A count stands for its file's usual step, so that step must not change inside the file."""
-    stamps = (
-        rows.select("file", *_SLOT, "row", "step_s")
-        .unique(["file", *_SLOT], keep="first", maintain_order=True)
-        .sort(pl.col("file").to_physical(), *_SLOT)
-    )
-    gap = pl.col("time").diff().over("file", "direction", "lane").dt.total_seconds()
-    stamps = stamps.with_columns(gap=gap).with_columns(run=pl.len().over(pl.col("gap").rle_id()))
+    stamps = rows.select("file", *_SLOT, "row", "step_s")
+    stamps = stamps.sort(pl.col("file").to_physical(), *_SLOT, maintain_order=True)
+    goes_on = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in ("file", "direction", "lane"))
+    step = pl.when(goes_on).then(pl.col("time").diff())
+    stamps = stamps.with_columns(step=step).filter(pl.col("step").ne_missing(timedelta(0)))
+    stamps = stamps.with_columns(gap=pl.col("step").dt.total_seconds())
+    stamps = stamps.with_columns(run=pl.len().over(pl.col("gap").rle_id()))
     longer = (pl.col("gap") > 1.1 * pl.col("step_s")) & (pl.col("run") >= 10) & (not counter.stated_interval)
     for row in stamps.filter((pl.col("gap") < 0.8 * pl.col("step_s")) | longer).head(1).iter_rows(named=True):
         cause = f"counts are {row['gap']:g} s apart here, but {row['step_s']:g} s elsewhere in the file"
         remedy = "Give each period its own [[traffic]] table, with `start`, `end` and `interval_s`"
         raise InputError(f"{row['file']}, line {row['row']}", cause, remedy)
+
+
+def _minute_sums(rows: pl.DataFrame, step_s: float) -> Iterator[pl.DataFrame]:
+    """A month at a time, since grouping takes many times the rows' own memory."""
+    for month in by_month(rows.sort("time").with_columns(minute_of(pl.col("time"), step_s)), "UTC"):
+        yield month.group_by(*_SLOT, "label", maintain_order=True).agg(
+            pl.sum("count"), speed=MEAN_SPEED, span_s=pl.lit(span_s(step_s)), covered_s=pl.len() * step_s
+        )
 
 
 def _interval_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> pl.DataFrame:
@@ -130,13 +139,8 @@ def _interval_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) ->
         return samples.select(
             *_SLOT, "label", pl.col("count") * pl.col("span_s") / pl.col("step_s"), "speed", "span_s", "covered_s"
         )
-    return pl.concat(
-        part.drop_nulls("count")
-        .sort("time")
-        .group_by("direction", "lane", minute_of(pl.col("time"), step_s), "label")
-        .agg(pl.sum("count"), speed=MEAN_SPEED, span_s=pl.lit(span_s(step_s)), covered_s=pl.len() * step_s)
-        for (step_s,), part in rows.group_by("step_s")  # pyright: ignore[reportArgumentType]
-    )
+    by_step = rows.drop_nulls("count").partition_by("step_s")
+    return pl.concat(month for part in by_step for month in _minute_sums(part, part["step_s"][0]))
 
 
 def _by_type(labelled: pl.DataFrame, counter: Counter) -> pl.DataFrame:

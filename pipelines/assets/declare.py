@@ -11,6 +11,7 @@ import dagster as dg
 import polars as pl
 
 from ...analysis.errors import InputError
+from ...analysis.memory import release_freed_memory
 from ...analysis.notes import Note, Noted, notes_frame
 from ...ingest.campaign.sources import fingerprint
 from ...warehouse.pieces import Pieces
@@ -136,6 +137,7 @@ def tables(
             else:
                 pieces = Pieces(store, names[0], partial(made_from, names[0]))
                 results, notes = make(job, loaders, pieces)
+                release_freed_memory()
                 entries = {
                     name: store.stored(name, frame, notes_frame(notes if name == names[0] else []), recipe)
                     for name, frame in results.items()

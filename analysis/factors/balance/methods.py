@@ -8,6 +8,7 @@ import polars as pl
 from ...gases import NITROGEN_OXIDES, PARTICLES
 from ...measurements.averaging import Minutes
 from ...measurements.count_streams import Counts
+from ...memory import release_freed_memory
 from ...site import Site
 from ...vehicles import vehicle_classes
 from .. import reasons
@@ -216,6 +217,7 @@ def mass_balances(
             logs, grid, flow, site, stretches, tuple(classes), background_mg_m3, counted.span_min, congestion
         )
         del flow
+        release_freed_memory()
     logged = intervals.filter("complete", channel="air_speed").join(traffic.filter("complete"), on="time", how="semi")
     campaign = _Campaign(
         logs=logs,

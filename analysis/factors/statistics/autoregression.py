@@ -32,6 +32,10 @@ def whitening_matrix(residuals: np.ndarray, slots: np.ndarray) -> sparse.csr_arr
 
     # Column k of `weights` is the model that looks back k rows, and `innovation` is the variance that it leaves.
     *_, innovation, weights = levinson_durbin(np.array(autocorrelation), order, isacov=True)
-    scale = 1 / np.sqrt(np.maximum(np.append(1.0, innovation[1:]), MIN_INNOVATION_SHARE))[predecessors]
-    diagonals = [scale, *((-weights[lag, predecessors] * scale)[lag:] for lag in range(1, order + 1))]
-    return sparse.csr_array(sparse.diags_array(diagonals, offsets=-np.arange(order + 1)))  # pyright: ignore[reportArgumentType]
+    scale = 1 / np.sqrt(np.maximum(np.append(1.0, innovation[1:]), MIN_INNOVATION_SHARE))
+    # Row k is a row of W that looks back k rows, from the furthest lag to the row itself.
+    by_model = (np.vstack([np.ones(order + 1), -weights[1:]]) * scale).T[:, ::-1]
+    # The first rows have no weight on lags before the record's start.
+    columns = (np.arange(rows, dtype=np.int32)[:, None] - np.arange(order, -1, -1, dtype=np.int32)).clip(0)
+    row_starts = np.arange(0, columns.size + 1, order + 1, dtype=np.int32)
+    return sparse.csr_array((by_model[predecessors].ravel(), columns.ravel(), row_starts), shape=(rows, rows))
