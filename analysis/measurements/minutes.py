@@ -1,7 +1,7 @@
 """The parts' minute means, joined into one converted and flagged series for each station and channel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import polars as pl
@@ -25,12 +25,20 @@ Key = tuple[str, str]
 Kept = TypeVar("Kept")
 
 
-@dataclass
+@dataclass(frozen=True)
+class _Finished(Generic[Kept]):
+    key: Key
+    kept: Kept
+    unit: str
+    colocation_notes: list[Note]
+
+
+@dataclass(frozen=True)
 class _Station(Generic[Kept]):
-    series: dict[Key, Kept] = field(default_factory=dict)
-    units: dict[Key, str] = field(default_factory=dict)
-    colocation_notes: list[Note] = field(default_factory=list)
-    nitrogen_notes: list[Note] = field(default_factory=list)
+    series: dict[Key, Kept]
+    units: dict[Key, str]
+    colocation_notes: list[Note]
+    nitrogen_notes: list[Note]
 
 
 def _flow_as_speed(flow: pl.DataFrame, site: Site) -> pl.DataFrame:
@@ -54,22 +62,33 @@ def _measured(means: Minutes, key: Key, air: SiteAir, site: Site) -> pl.DataFram
 def _at_station(
     station: str, means: Minutes, air: SiteAir, site: Site, no2: No2, keep: Callable[[pl.DataFrame], Kept]
 ) -> _Station[Kept]:
-    finished, nitrogen, beside = _Station[Kept](), {}, site.analysis.colocation
-    for logged in sorted(channel for at, channel in means if at == station):
+    nitrogen, beside = dict[str, pl.DataFrame](), site.analysis.colocation
+
+    def finish(logged: str) -> _Finished[Kept] | None:
         if (series := _measured(means, (station, logged), air, site)) is None:
-            continue
-        channel = label(series, "channel")
+            return None
+        channel, notes = label(series, "channel"), []
         is_to_match = beside is not None and station != beside.reference and is_pollutant(channel)
         reference = _measured(means, (beside.reference, channel), air, site) if beside and is_to_match else None
         if beside and reference is not None:
             corrected = matched(series, reference, beside, site.timezone)
-            series, finished.colocation_notes = corrected.frame, finished.colocation_notes + corrected.notes
-        finished.series[station, channel], finished.units[station, channel] = keep(series), label(series, "unit")
+            series, notes = corrected.frame, corrected.notes
         if channel in NITROGEN_OXIDES:
             nitrogen[channel] = series
-    derived, finished.nitrogen_notes = derive_nitrogen(station, nitrogen, no2)
-    finished.series |= {(station, label(series, "channel")): keep(series) for series in derived if series.height}
-    return finished
+        return _Finished((station, channel), keep(series), label(series, "unit"), notes)
+
+    channels = sorted(channel for at, channel in means if at == station)
+    # The nitrogen oxides are held until what follows from them is made, so they are taken last.
+    by_channel = {name: finish(name) for name in sorted(channels, key=lambda name: name in NITROGEN_OXIDES)}
+    measured = [finished for name in channels if (finished := by_channel[name])]
+    derived, nitrogen_notes = derive_nitrogen(station, nitrogen, no2)
+    return _Station(
+        series={finished.key: finished.kept for finished in measured}
+        | {(station, label(series, "channel")): keep(series) for series in derived if series.height},
+        units={finished.key: finished.unit for finished in measured},
+        colocation_notes=[remark for finished in measured for remark in finished.colocation_notes],
+        nitrogen_notes=nitrogen_notes,
+    )
 
 
 def _check_kinds(units: dict[Key, str]) -> None:

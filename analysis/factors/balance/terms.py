@@ -97,8 +97,8 @@ def _predicted(columns: np.ndarray, predictors: list[np.ndarray]) -> np.ndarray:
 def _drift_shapes(rises: Rises, zero: Zero) -> sparse.csr_array:
     """For each pair of stations, straight lines between knots. A daily drift adds a wave with the day's period."""
     place = (rises.minute - rises.minute.min()) / KNOT_SPACING_MIN[zero]
-    knot = place.astype(int) + rises.pair * (int(place.max()) + 2)
-    rows, heights = np.tile(np.arange(len(rises)), 2), np.append(1 - place % 1, place % 1)
+    knot = (place.astype(int) + rises.pair * (int(place.max()) + 2)).astype(np.int32)
+    rows, heights = np.tile(np.arange(len(rises), dtype=np.int32), 2), np.append(1 - place % 1, place % 1)
     shapes = [sparse.csc_array((heights, (rows, np.append(knot, knot + 1))))]
     if zero is Zero.DAILY:
         angle = 2 * np.pi * (rises.minute % DAY_MIN) / DAY_MIN
@@ -113,18 +113,20 @@ def constant_offsets(rises: Rises) -> np.ndarray:
     return np.column_stack([rises.direction * (rises.pair == pair) for pair in np.unique(rises.pair)])
 
 
-def _with_zero(terms: Terms, rises: Rises, zero: Zero, zero_instrument: np.ndarray) -> Terms:
+def _with_zero(terms: Terms, rises: Rises, zero: Zero, zero_instrument: np.ndarray | None = None) -> Terms:
+    """With no `zero_instrument`, the zero's terms are their own instruments."""
     if zero is Zero.NONE:
         return terms
     if zero is Zero.CONSTANT:
         offsets = constant_offsets(rises)
         regressors = np.column_stack([terms.regressors, offsets])
-        instruments = np.column_stack([terms.instruments, offsets * zero_instrument[:, None]])
+        of_offsets = offsets if zero_instrument is None else offsets * zero_instrument[:, None]
+        instruments = np.column_stack([terms.instruments, of_offsets])
         return Terms(regressors, instruments, None, terms.row_weights)
     # A block in which the air went both ways alike says nothing of the zero; a trace keeps its column solvable.
     direction = np.where(rises.direction == 0, 1e-6, rises.direction)
     shapes = sparse.diags_array(direction) @ _drift_shapes(rises, zero)
-    drift = Drift(shapes, sparse.diags_array(zero_instrument) @ shapes)
+    drift = Drift(shapes, shapes if zero_instrument is None else sparse.diags_array(zero_instrument) @ shapes)
     return Terms(terms.regressors, terms.instruments, drift, terms.row_weights)
 
 
@@ -147,9 +149,7 @@ def _swing_terms(rises: Rises, exposure: np.ndarray, upstream_exposure: np.ndarr
     instruments = with_timing(exposure * (_smoothed_travel_min(rises) / rises.travel_min)[:, None])
     varies = np.abs(regressors).max(axis=0) > 1e-6 * np.abs(exposure @ rough).max()
     varies[: exposure.shape[1]] = True
-    return _with_zero(
-        Terms(regressors[:, varies], instruments[:, varies], None, None), rises, zero, np.ones(len(rises))
-    )
+    return _with_zero(Terms(regressors[:, varies], instruments[:, varies], None, None), rises, zero)
 
 
 def _hour_terms(rises: Rises, exposure: np.ndarray, scale: Scale, zero: Zero) -> Terms:

@@ -27,6 +27,10 @@ class Drift:
     def terms(self) -> int:
         return self.regressors.shape[1]  # pyright: ignore[reportOptionalSubscript]
 
+    def weighted(self, weighting: sparse.csr_array) -> "Drift":
+        regressors = weighting @ self.regressors
+        return Drift(regressors, regressors if self.instruments is self.regressors else weighting @ self.instruments)
+
 
 class InstrumentedFit:
     """The regression on `regressors` and the drift, with every row combined by the matrix `weighting`."""
@@ -41,7 +45,7 @@ class InstrumentedFit:
         self._instruments /= np.linalg.norm(self._instruments, axis=0)
         if drift:
             # Frisch and Waugh: take from every other column what the drift could explain.
-            self._weighted_drift = Drift(weighting @ drift.regressors, weighting @ drift.instruments)
+            self._weighted_drift = drift.weighted(weighting)
             gram = self._weighted_drift.instruments.T @ self._weighted_drift.regressors
             self._drift_gram = splu(sparse.csc_array(gram + sparse.diags_array(RIDGE * gram.diagonal())))
             self._regressors = self._without_drift(self._regressors)
