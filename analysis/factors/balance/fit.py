@@ -88,9 +88,11 @@ def _regression(terms: Terms, rises: Rises) -> InstrumentedFit:
     )
     for _ in range(2 if terms.row_weights is None else 0):
         unexplained = rises.rise_mg_m3 - terms.regressors @ regression.coefficients(rises.rise_mg_m3)
-        weighting = whitening_matrix(unexplained - regression.drift_in(unexplained), rises.slot)
+        unexplained -= regression.drift_in(unexplained)
         del regression  # Each holds several times as much as the rises.
-        regression = InstrumentedFit(terms.regressors, terms.instruments, weighting, terms.drift)
+        regression = InstrumentedFit(
+            terms.regressors, terms.instruments, whitening_matrix(unexplained, rises.slot), terms.drift
+        )
     return regression
 
 

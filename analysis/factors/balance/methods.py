@@ -233,4 +233,8 @@ def mass_balances(
     data: dict[str, PollutantData] = {}
     for stretch in sorted(stretches.values(), key=lambda stretch: stretch.derived):
         data[stretch.pollutant] = campaign.data_of(stretch, traced, rises.pop(stretch.pollutant, None), data)
-    return MassBalances([campaign.balance_of(data[name], _peers(name, data)) for name in stretches], traced, congestion)
+    balances = {}
+    for name, of_pollutant in data.items():
+        balances[name] = campaign.balance_of(of_pollutant, _peers(name, data))
+        release_freed_memory()
+    return MassBalances([balances[name] for name in stretches], traced, congestion)

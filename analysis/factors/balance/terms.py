@@ -119,9 +119,9 @@ def _with_zero(terms: Terms, rises: Rises, zero: Zero, zero_instrument: np.ndarr
         return terms
     if zero is Zero.CONSTANT:
         offsets = constant_offsets(rises)
-        regressors = np.column_stack([terms.regressors, offsets])
+        regressors = np.column_stack([*terms.regressors.T, *offsets.T])
         of_offsets = offsets if zero_instrument is None else offsets * zero_instrument[:, None]
-        instruments = np.column_stack([terms.instruments, of_offsets])
+        instruments = np.column_stack([*terms.instruments.T, *of_offsets.T])
         return Terms(regressors, instruments, None, terms.row_weights)
     # A block in which the air went both ways alike says nothing of the zero; a trace keeps its column solvable.
     direction = np.where(rises.direction == 0, 1e-6, rises.direction)
@@ -143,13 +143,14 @@ def _swing_terms(rises: Rises, exposure: np.ndarray, upstream_exposure: np.ndarr
 
     def with_timing(columns: np.ndarray) -> np.ndarray:
         # These take up the lag and blur that the model lacks: a slow sensor, or a clock that is a minute out.
-        return np.column_stack([columns, *slope_and_curvature(columns @ rough, rises.slot), upstream_slope])
+        return np.column_stack([*columns.T, *slope_and_curvature(columns @ rough, rises.slot), upstream_slope])
 
     regressors = with_timing(exposure)
     instruments = with_timing(exposure * (_smoothed_travel_min(rises) / rises.travel_min)[:, None])
     varies = np.abs(regressors).max(axis=0) > 1e-6 * np.abs(exposure @ rough).max()
     varies[: exposure.shape[1]] = True
-    return _with_zero(Terms(regressors[:, varies], instruments[:, varies], None, None), rises, zero)
+    regressors, instruments = regressors.compress(varies, axis=1), instruments.compress(varies, axis=1)
+    return _with_zero(Terms(regressors, instruments, None, None), rises, zero)
 
 
 def _hour_terms(rises: Rises, exposure: np.ndarray, scale: Scale, zero: Zero) -> Terms:

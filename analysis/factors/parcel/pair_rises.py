@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ...memory import release_freed_memory
 from ...site import Site
 from ...threads import in_threads
 from ..balance.rises import BASE_BLOCK_MIN, Rises, end_to_end
@@ -115,4 +116,8 @@ def pair_rises(
         return rises
 
     by_window = in_threads(during, _windows(grid))
-    return {key: end_to_end([rises.pop(key) for rises in by_window]) for key in pairs}
+    joined = {}
+    for key in pairs:
+        joined[key] = end_to_end([rises.pop(key) for rises in by_window])
+        release_freed_memory()
+    return joined

@@ -5,6 +5,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
+from ...memory import release_freed_memory
 from ...site import Site
 from ..balance.rises import Rises, widest_first
 from ..inputs.background import BACKGROUND
@@ -188,7 +189,8 @@ def follow_the_air(
     multiples = _multiples(traceable, sensors, smoothing_min)
     to_trace = [stretch for stretch in traceable if stretch.pollutant not in multiples]
     sensor_pairs = {key: pair for stretch in to_trace for key, pair in _sensor_pairs(stretch, sensors).items()}
-    del sensors
+    del sensors, is_free
+    release_freed_memory()
     by_pair = pair_rises(sensor_pairs, grid, flow, classes, site)
 
     pollutants, rises = {}, {}

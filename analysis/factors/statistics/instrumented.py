@@ -32,6 +32,14 @@ class Drift:
         return Drift(regressors, regressors if self.instruments is self.regressors else weighting @ self.instruments)
 
 
+def _lengths(columns: np.ndarray) -> np.ndarray:
+    """
+    >>> _lengths(np.array([[3.0, 1], [4, 0]])).tolist()
+    [5.0, 1.0]
+    """
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns))
+
+
 class InstrumentedFit:
     """The regression on `regressors` and the drift, with every row combined by the matrix `weighting`."""
 
@@ -40,26 +48,28 @@ class InstrumentedFit:
     ) -> None:
         self._weighting, self._drift = weighting, drift
         # Scaled to equal length, no column is lost in the rounding of another.
-        self._lengths = np.linalg.norm(regressors, axis=0)
-        self._regressors, self._instruments = weighting @ regressors / self._lengths, weighting @ instruments
-        self._instruments /= np.linalg.norm(self._instruments, axis=0)
+        self._lengths = _lengths(regressors)
+        self._regressors, self._instruments = weighting @ regressors, weighting @ instruments
+        self._regressors /= self._lengths
+        self._instruments /= _lengths(self._instruments)
         if drift:
             # Frisch and Waugh: take from every other column what the drift could explain.
             self._weighted_drift = drift.weighted(weighting)
             gram = self._weighted_drift.instruments.T @ self._weighted_drift.regressors
             self._drift_gram = splu(sparse.csc_array(gram + sparse.diags_array(RIDGE * gram.diagonal())))
-            self._regressors = self._without_drift(self._regressors)
+            self._regressors -= self._drift_part(self._regressors)
             explained = self._drift_gram.solve(self._weighted_drift.regressors.T @ self._instruments, "T")
-            self._instruments = self._instruments - self._weighted_drift.instruments @ explained
+            self._instruments -= self._weighted_drift.instruments @ explained
         self._gram = self._instruments.T @ self._regressors
 
     def _drift_coefficients(self, weighted: np.ndarray) -> np.ndarray:
         return self._drift_gram.solve(self._weighted_drift.instruments.T @ weighted)
 
+    def _drift_part(self, weighted: np.ndarray) -> np.ndarray:
+        return self._weighted_drift.regressors @ self._drift_coefficients(weighted)
+
     def _without_drift(self, weighted: np.ndarray) -> np.ndarray:
-        if not self._drift:
-            return weighted
-        return weighted - self._weighted_drift.regressors @ self._drift_coefficients(weighted)
+        return weighted - self._drift_part(weighted) if self._drift else weighted
 
     def coefficients(self, observed: np.ndarray) -> np.ndarray:
         """b for one series, or a column of b for each column."""
