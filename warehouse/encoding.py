@@ -8,6 +8,7 @@ import polars as pl
 
 # Only one group of rows at a time is spelt out in Arrow's form.
 GROUP_ROWS = 2**18
+SAMPLE_ROWS = 1000
 
 
 def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> bytes:
@@ -21,8 +22,9 @@ def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = Non
 
 def _repeats(frame: pl.DataFrame, name: str) -> bool:
     """Means hardly ever repeat, and a dictionary of them would only take time."""
-    sample = frame.head(1000)[name]
-    return sample.n_unique() < 0.95 * len(sample)
+    if frame.height < 10 * SAMPLE_ROWS or not frame.schema[name].is_float():
+        return True
+    return len(np.unique(frame.head(SAMPLE_ROWS)[name].to_numpy())) < 0.95 * SAMPLE_ROWS
 
 
 def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
