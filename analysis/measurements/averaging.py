@@ -19,6 +19,11 @@ SERIES = ["station", "channel"]
 Minutes = Mapping[tuple[str, str], pl.DataFrame]
 
 
+def in_order_of(rows: pl.DataFrame, column: str) -> pl.DataFrame:
+    """A stable sort, which makes no copy of rows that are already in order."""
+    return rows if rows[column].is_sorted() else rows.sort(column, maintain_order=True)
+
+
 def _to_middle(step_s: float) -> timedelta:
     return timedelta(seconds=min(step_s, 60) / 2 * 0.999)
 
@@ -176,7 +181,7 @@ def _weighted(name: str, weight: str) -> pl.Expr:
 
 def merge_minutes(series: pl.DataFrame) -> pl.DataFrame:
     """One series in time order, with the halves of a minute that two parts share put together."""
-    series = series if series["time"].is_sorted() else series.sort("time", maintain_order=True)
+    series = in_order_of(series, "time")
     shared = (pl.col("time") == pl.col("time").shift()) | (pl.col("time") == pl.col("time").shift(-1))
     if (halves := series.filter(shared)).height:
         means = [c for c in ("value", "mass_mg_m3", "floor_share", "floor_part") if c in series.columns]
@@ -265,7 +270,7 @@ def _series_means(
     parts = parts.filter(pl.col("share") > 0.5) if is_sampled and parts.height else parts
     if parts.is_empty():
         return pl.DataFrame()
-    parts = parts if parts["time"].is_sorted() else parts.sort("time", maintain_order=True)
+    parts = in_order_of(parts, "time")
     starts = np.flatnonzero(np.append(True, np.diff(parts["time"].to_physical().to_numpy())))
     weight, value = (parts["covered_s"] * parts["share"]).to_numpy(), parts["value"].to_numpy()
     total = np.add.reduceat(weight, starts)

@@ -8,7 +8,7 @@ import polars as pl
 
 from ..errors import InputError
 from ..notes import Note, note
-from .averaging import MINUTE, minute_of, span_s, whole_minutes
+from .averaging import MINUTE, in_order_of, minute_of, span_s, whole_minutes
 from .count_streams import STREAM, Stream
 from .months import by_month
 from .stream_names import stream_fields
@@ -93,11 +93,10 @@ def _vehicle_minutes(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) ->
 
 
 def _check_steps(rows: pl.DataFrame, counter: Counter) -> None:
-    """A count stands for its file's usual step, so that step must not change inside the file."""
-    stamps = rows.select("file", *_SLOT, "row", "step_s")
-    stamps = stamps.sort(pl.col("file").to_physical(), *_SLOT, maintain_order=True)
-    goes_on = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in ("file", "direction", "lane"))
-    step = pl.when(goes_on).then(pl.col("time").diff())
+    """A count stands for its file's usual step, so that step must not change inside the file. For one lane."""
+    stamps = rows.select("file", "time", "row", "step_s", file_number=pl.col("file").to_physical())
+    stamps = in_order_of(in_order_of(stamps, "time"), "file_number")
+    step = pl.when(pl.col("file_number") == pl.col("file_number").shift()).then(pl.col("time").diff())
     stamps = stamps.with_columns(step=step).filter(pl.col("step").ne_missing(timedelta(0)))
     stamps = stamps.with_columns(gap=pl.col("step").dt.total_seconds())
     stamps = stamps.with_columns(run=pl.len().over(pl.col("gap").rle_id()))
@@ -110,7 +109,7 @@ def _check_steps(rows: pl.DataFrame, counter: Counter) -> None:
 
 def _minute_sums(rows: pl.DataFrame, step_s: float) -> Iterator[pl.DataFrame]:
     """A month at a time, since grouping takes many times the rows' own memory."""
-    for month in by_month(rows.sort("time").with_columns(minute_of(pl.col("time"), step_s)), "UTC"):
+    for month in by_month(in_order_of(rows, "time").with_columns(minute_of(pl.col("time"), step_s)), "UTC"):
         yield month.group_by(*_SLOT, "label", maintain_order=True).agg(
             pl.sum("count"), speed=MEAN_SPEED, span_s=pl.lit(span_s(step_s)), covered_s=pl.len() * step_s
         )
@@ -139,8 +138,9 @@ def _interval_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) ->
         return samples.select(
             *_SLOT, "label", pl.col("count") * pl.col("span_s") / pl.col("step_s"), "speed", "span_s", "covered_s"
         )
-    by_step = rows.drop_nulls("count").partition_by("step_s")
-    return pl.concat(month for part in by_step for month in _minute_sums(part, part["step_s"][0]))
+    counted = rows.drop_nulls("count")
+    steps_s = counted["step_s"].unique().sort()
+    return pl.concat(month for step_s in steps_s for month in _minute_sums(counted.filter(step_s=step_s), step_s))
 
 
 def _by_type(labelled: pl.DataFrame, counter: Counter) -> pl.DataFrame:
@@ -172,7 +172,7 @@ def _stream_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> d
     )
     labelled = (_vehicle_minutes if counter.per_vehicle else _interval_counts)(rows, counter, remarks)
     return {
-        Stream(*names): counts.sort("time").select(
+        Stream(*names): in_order_of(counts, "time").select(
             *(pl.lit(text, pl.String).alias(name) for name, text in zip(STREAM, names, strict=True)),
             *("time", "count", "span_s", "covered_s"),
             speed_kmh=pl.col("speed").fill_null(pl.lit(counter.speed_kmh, pl.Float64)),

@@ -1,0 +1,98 @@
+"""A long campaign is worked through in pieces, and no result may show where they were cut."""
+
+import io
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from analysed import analysed, count_frame, log_frame
+from faults import with_faults
+from field_tunnel import simulate_world
+from polars.testing import assert_frame_equal
+
+from tunnelef.analysis.errors import InputError
+from tunnelef.analysis.factors.parcel import pair_rises
+from tunnelef.analysis.measurements.count_streams import by_stream
+from tunnelef.analysis.measurements.traffic import Counter, block_counts, joined_counts
+from tunnelef.analysis.site import Site
+from tunnelef.analysis.tunnel import Tunnel
+from tunnelef.warehouse import encoding
+
+MONTH_END = datetime(2024, 2, 1, tzinfo=UTC)
+
+
+def test_the_air_is_traced_alike_in_windows_through_a_gap_and_a_reversal(monkeypatch):
+    records = with_faults(simulate_world(5, False, False), (), 5)
+    tunnel, air_m_s = records.world.tunnel, records.air_m_s.copy()
+    air_m_s[600:1900] = np.nan  # Longer than a window with its margins.
+    air_m_s[2100:2300] *= -1  # Across the edge at 2,160.
+    logs = [log_frame(log["co"], name, "co", "mg/m3").drop_nulls() for name, log in records.levels_mg_m3.items()]
+    logs.append(log_frame(air_m_s, "B", "air_speed", "m/s").drop_nulls())
+    # A steady speed, since each window takes its own usual one.
+    counts = count_frame(records.counts, np.full(len(air_m_s), 70.0))
+    site = Site(Tunnel(length_m=tunnel.length_m, area_m2=tunnel.area_m2), tunnel.stations_m)
+
+    whole = analysed(logs, counts, site)
+    monkeypatch.setattr(pair_rises, "WINDOW_MIN", 360)
+    monkeypatch.setattr(pair_rises, "MARGIN_MIN", 240)
+    in_windows = analysed(logs, counts, site)
+
+    assert whole["parcel_residuals"].height > 40
+    for name in ("parcel_residuals", "emission_factors"):
+        assert_frame_equal(in_windows[name], whole[name], rel_tol=1e-6)
+
+
+def counted(readings, step_s, is_long=False):
+    """`readings` are (lane, label, seconds from the month's end, count)."""
+    rows = pl.DataFrame(
+        {
+            "row": line,
+            "time": MONTH_END + timedelta(seconds=seconds),
+            "station": f"traffic[1] | forward | {lane} | {label}",
+            "count": float(count),
+        }
+        for line, (lane, label, seconds, count) in enumerate(readings, 2)
+    ).with_columns(file=pl.lit("counts.csv", pl.Categorical), unit=pl.lit("vehicles"), step_s=float(step_s), speed=60.0)
+    types = {"cars": "car_gasoline", "trucks": "heavy_truck_diesel"}
+    counter = Counter("traffic[1]", types, is_long, False, None, None, 10, False)
+    streams, notes = block_counts(rows["station"], lambda some: rows.filter(pl.col("station").is_in(some)), counter)
+    return joined_counts([streams]), notes
+
+
+def test_a_minute_whose_first_count_starts_in_the_month_before():
+    """Counts of 20 s from 23:58:55. Each belongs to the minute that holds its middle: 1+2+3, then 4+5+6."""
+    counts, _ = counted([("", "cars", -65 + 20 * i, i + 1) for i in range(6)], step_s=20)
+    assert counts.select("time", "count", "covered_s").rows() == [
+        (MONTH_END - timedelta(minutes=1), 6, 60),
+        (MONTH_END, 15, 60),
+    ]
+
+
+def test_omitted_zeros_are_counted_over_all_lanes():
+    cars = [(lane, "cars", 60 * minute, 5) for lane in (1, 2) for minute in range(3)]
+    counts, (remark,) = counted([*cars, (1, "trucks", 60, 2)], step_s=60, is_long=True)
+    assert counts.filter(vehicle_type="heavy_truck_diesel")["count"].to_list() == [0, 2, 0, 0, 0, 0]
+    assert dict(remark.values)["count"] == "5"
+
+
+def test_a_change_of_step_is_found_in_rows_out_of_order():
+    seconds = [300, 0, 600, 900, 960]
+    with pytest.raises(InputError, match=r"line 6.*60 s apart here, but 300 s"):
+        counted([("", "cars", at, 1) for at in seconds], step_s=300)
+
+
+def test_streams_come_back_whole_from_many_row_groups_in_any_order(monkeypatch):
+    monkeypatch.setattr(encoding, "GROUP_ROWS", 7)
+    kinds = ["car_gasoline"] * 20 + ["bus_diesel"] * 9 + ["car_gasoline"] * 3
+    table = pl.DataFrame(
+        {
+            "time": [MONTH_END + timedelta(minutes=i) for i in range(32)],
+            "vehicle_type": kinds,
+            "speed_kmh": [50.0] * 31 + [None],
+        }
+    ).with_columns(direction=pl.lit("forward"), lane=pl.lit(""))
+    streams = by_stream(pl.scan_parquet(io.BytesIO(encoding.parquet_bytes(table))))
+    assert [stream.vehicle_type for stream in streams] == ["car_gasoline", "bus_diesel"]
+    for stream, rows in streams.items():
+        assert_frame_equal(rows.collect(), table.filter(vehicle_type=stream.vehicle_type))
