@@ -10,6 +10,7 @@ from ..gases import pollutants_among, symbol
 from ..measurements.averaging import Minutes
 from ..measurements.count_streams import Counts
 from ..measurements.samples import Sampled, on_the_clock, sample_sets
+from ..memory import release_freed_memory
 from ..notes import Note, note
 from ..site import Site
 from ..species import PER_CM3
@@ -177,6 +178,7 @@ def _fit(tables: FactorTables, of: _Averages, counts: Counts, site: Site) -> tup
 
     if stretches and can_balance(intervals, traffic, site):
         results, findings = _balanced(tables, of, counts, intervals, site, stretches, background)
+        release_freed_memory()
         on_background |= {pollutant for pollutant, stretch in stretches.items() if BACKGROUND in stretch.positions_m}
     needs, tracer, tracer_pair = lacking(intervals, traffic, site), site.tracer, None
     if tracer and tracer.pollutant in intervals["channel"]:

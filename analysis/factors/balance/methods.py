@@ -229,12 +229,12 @@ def mass_balances(
         counted=counted,
         group_min=jackknife_group_min(logged["time"].n_unique() * site.analysis.interval_min // 60),
     )
-    # The measured pollutants come first, since a derived one may only need scaling from one of them.
-    data: dict[str, PollutantData] = {}
-    for stretch in sorted(stretches.values(), key=lambda stretch: stretch.derived):
-        data[stretch.pollutant] = campaign.data_of(stretch, traced, rises.pop(stretch.pollutant, None), data)
-    balances = {}
-    for name, of_pollutant in data.items():
-        balances[name] = campaign.balance_of(of_pollutant, _peers(name, data))
-        release_freed_memory()
+    # The measured pollutants are fitted first, since a derived one may only need scaling from one of them.
+    data, balances = dict[str, PollutantData](), dict[str, PollutantBalance]()
+    for are_derived in (False, True):
+        names = [name for name, stretch in stretches.items() if stretch.derived == are_derived]
+        data |= {name: campaign.data_of(stretches[name], traced, rises.pop(name, None), data) for name in names}
+        for name in names:
+            balances[name] = campaign.balance_of(data[name], _peers(name, data))
+            release_freed_memory()
     return MassBalances([balances[name] for name in stretches], traced, congestion)
