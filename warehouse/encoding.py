@@ -1,7 +1,8 @@
-"""Frames as Parquet bytes."""
+"""Frames as Parquet bytes, and back."""
 
 import io
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,17 @@ import polars as pl
 # Only one group of rows at a time is spelt out in Arrow's form.
 GROUP_ROWS = 2**18
 SAMPLE_ROWS = 1000
+SMALL_BYTES = 2**14
+
+
+@lru_cache(maxsize=256)
+def _small_frame(data: bytes) -> pl.DataFrame:
+    return pl.read_parquet(data)
+
+
+def frame_of(data: bytes) -> pl.DataFrame:
+    """A run reads its many small tables several times each, and starting the reader takes longer than reading."""
+    return _small_frame(data).clone() if len(data) <= SMALL_BYTES else pl.read_parquet(data)
 
 
 def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> bytes:

@@ -26,7 +26,7 @@ from filelock import FileLock, Timeout
 from ..analysis.errors import InputError
 from ..analysis.threads import in_threads
 from .atomic import sweep, write_files, writing
-from .encoding import parquet_bytes
+from .encoding import frame_of, parquet_bytes
 from .schemas import TABLES
 from .written import file_hash
 
@@ -90,7 +90,7 @@ class Store:
 
     def get(self, name: str) -> pl.DataFrame:
         try:
-            return pl.read_parquet(self.path(name).read_bytes())
+            return frame_of(self.path(name).read_bytes())
         except (OSError, pl.exceptions.PolarsError) as error:
             raise InputError(str(self.path(name)), f"is missing or damaged ({error})", _RUN_AGAIN) from None
 
