@@ -14,13 +14,16 @@ SMALL_BYTES = 2**14
 
 
 @lru_cache(maxsize=256)
-def _small_frame(data: bytes) -> pl.DataFrame:
-    return pl.read_parquet(data)
+def _small_frame(data: bytes) -> pl.DataFrame | None:
+    """None if it is small only while compressed."""
+    frame = pl.read_parquet(data)
+    return frame if frame.height <= SAMPLE_ROWS else None
 
 
 def frame_of(data: bytes) -> pl.DataFrame:
     """A run reads its many small tables several times each, and starting the reader takes longer than reading."""
-    return _small_frame(data).clone() if len(data) <= SMALL_BYTES else pl.read_parquet(data)
+    small = _small_frame(data) if len(data) <= SMALL_BYTES else None
+    return pl.read_parquet(data) if small is None else small.clone()
 
 
 def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> bytes:
