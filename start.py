@@ -55,9 +55,9 @@ def main(arguments: list[str]) -> int:
     if arguments[0] == "install":
         return 0
     if arguments[0] == "test":
-        # Two processes fill the machine; more threads in each only wait for one another.
+        # Three processes fill two cores, as tests wait on disks and servers. More threads in each would only queue.
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        command = [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal", *arguments[1:]]
+        command = [str(PYTHON), "-m", "pytest", "-n", "3", "--dist", "worksteal", *arguments[1:]]
         return subprocess.run(command, cwd=ROOT, env=one_thread | dict(os.environ)).returncode
     return subprocess.run([str(PYTHON), "-m", "tunnelef.pipelines", *arguments]).returncode
 
