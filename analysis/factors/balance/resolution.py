@@ -76,7 +76,9 @@ def common_multiple(counts: np.ndarray) -> int:
 
 def _held_min(counter: dict[str, pl.DataFrame]) -> float:
     """For how long the counts stay the same, for the median vehicle. An hourly total may be written every minute."""
-    times = pl.concat(rows["time"] for rows in counter.values()).sort().unique().to_physical().to_numpy()
+    times = (
+        pl.concat(rows["time"] for rows in counter.values()).sort().unique(maintain_order=True).to_physical().to_numpy()
+    )
     step_s, fingerprint, passing = np.zeros((3, len(times)))
     for vehicle_type, rows in counter.items():
         slot, count = np.searchsorted(times, rows["time"].to_physical().to_numpy()), rows["count"].to_numpy()
