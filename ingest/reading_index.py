@@ -7,7 +7,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import asdict, dataclass, field
 from itertools import groupby, zip_longest
 from pathlib import Path
@@ -21,10 +21,12 @@ from ..analysis.gases import is_pollutant
 from ..analysis.measurements.accounting import check_span
 from ..analysis.measurements.averaging import minute_means
 from ..analysis.measurements.floors import lowest_values
+from ..analysis.memory import release_freed_memory
 from ..analysis.notes import Note, Noted, note
 from .campaign.campaign_file import Campaign
 from .campaign.file_settings import Log, Traffic
 from .layout.table import Precedent
+from .layout.text import BLOCK_BYTES
 from .readings import Chunk, FileReader, UnknownInterval
 from .size_limits import MAX_SPAN_YEARS
 
@@ -128,6 +130,11 @@ class Indexer:
             rows[0]["notes"] = json.dumps([asdict(n) for n in dict.fromkeys(reader.notes)])
         return [source | row for row in rows]
 
+    def _is_read_alone(self, source: IndexRow) -> bool:
+        """A log passes through in blocks, but a table of counts is held whole, so a long one needs the memory."""
+        block = self.campaign.blocks()[source["block"]]
+        return isinstance(block, Traffic) and not block.per_vehicle and source["size_bytes"] > BLOCK_BYTES
+
     def _read_all(
         self, sources: list[IndexRow]
     ) -> tuple[dict[str, list[IndexRow]], list[tuple[IndexRow, UnknownInterval]]]:
@@ -136,7 +143,13 @@ class Indexer:
         # A few large files end together only if they also start together.
         with ThreadPoolExecutor(4 if len(sources) < 8 else READING_THREADS) as pool:
             try:
-                futures = {source["key"]: pool.submit(self._read, source) for source in _in_turns(sources)}
+                futures = {}
+                for source in filter(self._is_read_alone, sources):
+                    futures[source["key"]] = pool.submit(self._read, source)
+                    wait([futures[source["key"]]])
+                    release_freed_memory()
+                others = _in_turns([source for source in sources if source["key"] not in futures])
+                futures |= {source["key"]: pool.submit(self._read, source) for source in others}
                 for source in sources:
                     try:
                         rows[source["key"]] = futures[source["key"]].result()
