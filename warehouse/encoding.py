@@ -10,14 +10,14 @@ import polars as pl
 # Only one group of rows at a time is spelt out in Arrow's form.
 GROUP_ROWS = 2**18
 SAMPLE_ROWS = 1000
-SMALL_BYTES = 2**14
+SMALL_BYTES, SMALL_ROWS = 2**14, 1000
 
 
 @lru_cache(maxsize=256)
 def _small_frame(data: bytes) -> pl.DataFrame | None:
     """None if it is small only while compressed."""
     frame = pl.read_parquet(data)
-    return frame if frame.height <= SAMPLE_ROWS else None
+    return frame if frame.height <= SMALL_ROWS else None
 
 
 def frame_of(data: bytes) -> pl.DataFrame:

@@ -155,11 +155,15 @@ class Store:
         """Empty if the campaign was never published, or if its manifest is damaged."""
         return read_manifest(self.folder)
 
+    def _checked(self, table: str, name: str) -> str:
+        """The name of a table's object, if that is as it was written."""
+        if not self.is_intact(name):
+            raise InputError(self.name, f"its stored table {table} is missing or damaged", _RUN_AGAIN)
+        return name
+
     def published(self, table: str) -> pl.DataFrame:
         entry = self.manifest().get("tables", {}).get(table)
-        if entry and not self.is_intact(entry["object"]):
-            raise InputError(self.name, f"its stored table {table} is missing or damaged", _RUN_AGAIN)
-        return TABLES[table].conform(self.get(entry["object"]) if entry else pl.DataFrame())
+        return TABLES[table].conform(self.get(self._checked(table, entry["object"])) if entry else pl.DataFrame())
 
     def published_or_empty(self, table: str) -> pl.DataFrame:
         """For a run, which makes again whatever is damaged."""
@@ -194,8 +198,7 @@ class Store:
 
     def scan_table(self, table: str) -> pl.LazyFrame:
         """`read`, for a table too long to hold. It is checked now, since whoever collects it cannot name the file."""
-        if not self.is_intact(name := self._object_of(table)):
-            raise InputError(self.name, f"its stored table {table} is missing or damaged", _RUN_AGAIN)
+        name = self._checked(table, self._object_of(table))
         return TABLES[table].declared_columns(self.scan(name))
 
     def stored(self, table: str, frame: pl.DataFrame, notes: pl.DataFrame, made_from: str | None = None) -> Entry:

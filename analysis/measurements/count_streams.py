@@ -5,15 +5,15 @@ from typing import NamedTuple
 import polars as pl
 
 
-class Stream(NamedTuple):
+class CountedStream(NamedTuple):
     direction: str
     lane: str
     vehicle_type: str
 
 
-STREAM = list(Stream._fields)
+STREAM = list(CountedStream._fields)
 # Each stream's rows, which are read when they are collected.
-Counts = dict[Stream, pl.LazyFrame]
+Counts = dict[CountedStream, pl.LazyFrame]
 
 
 def by_stream(table: pl.DataFrame | pl.LazyFrame) -> Counts:
@@ -23,7 +23,7 @@ def by_stream(table: pl.DataFrame | pl.LazyFrame) -> Counts:
         return {}
     extents = rows.select(STREAM).with_row_index().group_by(STREAM).agg(first=pl.min("index"), last=pl.max("index"))
     return {
-        (stream := Stream(*names)): rows.slice(first, last + 1 - first).filter(**stream._asdict())
+        (stream := CountedStream(*names)): rows.slice(first, last + 1 - first).filter(**stream._asdict())
         for *names, first, last in extents.collect(engine="streaming").sort("first").iter_rows()
     }
 

@@ -33,14 +33,6 @@ class _Finished(Generic[Kept]):
     colocation_notes: list[Note]
 
 
-@dataclass(frozen=True)
-class _Station(Generic[Kept]):
-    series: dict[Key, Kept]
-    units: dict[Key, str]
-    colocation_notes: list[Note]
-    nitrogen_notes: list[Note]
-
-
 def _flow_as_speed(flow: pl.DataFrame, site: Site) -> pl.DataFrame:
     """A volume flow is the section's mean speed times its area."""
     speed_m_s = pl.col("value") / site.tunnel.need("area_m2") / site.analysis.air_speed_factor
@@ -61,8 +53,12 @@ def _measured(means: Minutes, key: Key, air: SiteAir, site: Site) -> pl.DataFram
 
 def _at_station(
     station: str, means: Minutes, air: SiteAir, site: Site, no2: No2, keep: Callable[[pl.DataFrame], Kept]
-) -> _Station[Kept]:
+) -> tuple[list[_Finished[Kept]], list[Note]]:
+    """The measured series and then the derived ones, with the notes on deriving them."""
     nitrogen, beside = dict[str, pl.DataFrame](), site.analysis.colocation
+
+    def finished(series: pl.DataFrame, notes: list[Note]) -> _Finished[Kept]:
+        return _Finished((station, label(series, "channel")), keep(series), label(series, "unit"), notes)
 
     def finish(logged: str) -> _Finished[Kept] | None:
         if (series := _measured(means, (station, logged), air, site)) is None:
@@ -75,20 +71,14 @@ def _at_station(
             series, notes = corrected.frame, corrected.notes
         if channel in NITROGEN_OXIDES:
             nitrogen[channel] = series
-        return _Finished((station, channel), keep(series), label(series, "unit"), notes)
+        return finished(series, notes)
 
     channels = sorted(channel for at, channel in means if at == station)
     # The nitrogen oxides are held until what follows from them is made, so they are taken last.
     by_channel = {name: finish(name) for name in sorted(channels, key=lambda name: name in NITROGEN_OXIDES)}
-    measured = [finished for name in channels if (finished := by_channel[name])]
+    measured = [one for name in channels if (one := by_channel[name])]
     derived, nitrogen_notes = derive_nitrogen(station, nitrogen, no2)
-    return _Station(
-        series={finished.key: finished.kept for finished in measured}
-        | {(station, label(series, "channel")): keep(series) for series in derived if series.height},
-        units={finished.key: finished.unit for finished in measured},
-        colocation_notes=[remark for finished in measured for remark in finished.colocation_notes],
-        nitrogen_notes=nitrogen_notes,
-    )
+    return measured + [finished(series, []) for series in derived if series.height], nitrogen_notes
 
 
 def _check_kinds(units: dict[Key, str]) -> None:
@@ -108,17 +98,18 @@ def campaign_minutes(
     air = site_air(pl.concat(logged) if logged else None, site.tunnel)
     del logged
     stations = in_threads(lambda name: _at_station(name, means, air, site, no2, keep), sorted({at for at, _ in means}))
-    _check_kinds({key: unit for station in stations for key, unit in station.units.items()})
+    every_series = [series for of_station, _ in stations for series in of_station]
+    _check_kinds({series.key: series.unit for series in every_series})
 
-    notes = [remark for station in stations for remark in station.colocation_notes]
+    notes = [remark for series in every_series for remark in series.colocation_notes]
     if (colocation := site.analysis.colocation) and not notes:
         cause = f"no other station shares a pollutant with {colocation.reference!r}"
         raise InputError("analysis.colocation.reference", cause, "Name one of the stations")
-    notes += [remark for station in stations for remark in station.nitrogen_notes]
+    notes += [remark for _, nitrogen_notes in stations for remark in nitrogen_notes]
     if air.known:
         text = (
             "Units are converted at {temperature} °C and {pressure} kPa, or at each hour's logged values where "
             "there are any."
         )
         notes.append(note("info", "concentrations", text, **air.fallback))
-    return {key: series for station in stations for key, series in station.series.items()}, air.notes + notes
+    return {series.key: series.kept for series in every_series}, air.notes + notes

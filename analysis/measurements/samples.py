@@ -115,7 +115,8 @@ def sample_sets(minutes: Minutes, counts: Counts, sampled: Sampled, site: Site) 
     beside = [_own_periods(minutes, key, timezone) for key in of_samples if key[1] == "air_speed"]
     if counts and (blocks := sorted(sampled.blocks)):
         counted = pl.concat(counts.values()).filter(pl.col("block").is_in(blocks)).collect()
-        beside[:0] = [_periods(counted, ", ".join(blocks), timezone)] if counted.height else []
+        if counted.height:
+            beside.insert(0, _periods(counted, ", ".join(blocks), timezone))
     beside = [periods for periods in beside if _off_the_clock(periods, site)]
     pollutants: dict[Periods, list[str]] = {}
     for pollutant in dict.fromkeys(channel for _, channel in minutes if is_pollutant(channel)):

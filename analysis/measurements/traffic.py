@@ -9,7 +9,7 @@ import polars as pl
 from ..errors import InputError
 from ..notes import Note, note
 from .averaging import MINUTE, in_order_of, minute_of, span_s, whole_minutes
-from .count_streams import STREAM, Stream
+from .count_streams import STREAM, CountedStream
 from .months import by_month
 from .stream_names import stream_fields
 
@@ -162,7 +162,7 @@ def _by_type(labelled: pl.DataFrame, counter: Counter) -> pl.DataFrame:
     )
 
 
-def _stream_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> dict[Stream, pl.DataFrame]:
+def _stream_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> dict[CountedStream, pl.DataFrame]:
     """Readings (`count` is null where set aside) as counts by vehicle type."""
     if not rows["count"].count():
         return {}
@@ -172,7 +172,7 @@ def _stream_counts(rows: pl.DataFrame, counter: Counter, remarks: _Remarks) -> d
     )
     labelled = (_vehicle_minutes if counter.per_vehicle else _interval_counts)(rows, counter, remarks)
     return {
-        Stream(*names): in_order_of(counts, "time").select(
+        CountedStream(*names): in_order_of(counts, "time").select(
             *(pl.lit(text, pl.String).alias(name) for name, text in zip(STREAM, names, strict=True)),
             *("time", "count", "span_s", "covered_s"),
             speed_kmh=pl.col("speed").fill_null(pl.lit(counter.speed_kmh, pl.Float64)),
@@ -198,15 +198,15 @@ def _read_together(stations: Iterable[str], counter: Counter) -> list[list[str]]
 
 def block_counts(
     stations: Iterable[str], rows_of: Callable[[list[str]], pl.DataFrame], counter: Counter
-) -> tuple[dict[Stream, pl.DataFrame], list[Note]]:
+) -> tuple[dict[CountedStream, pl.DataFrame], list[Note]]:
     """One block's counts. `rows_of` fetches the readings of some of its stored series, the `stations`."""
-    streams, remarks = dict[Stream, pl.DataFrame](), _Remarks()
+    streams, remarks = dict[CountedStream, pl.DataFrame](), _Remarks()
     for group in _read_together(stations, counter):
         streams |= _stream_counts(rows_of(group), counter, remarks)
     return streams, remarks.notes(counter)
 
 
-def _joined(stream: Stream, blocks: list[pl.DataFrame]) -> pl.DataFrame:
+def _joined(stream: CountedStream, blocks: list[pl.DataFrame]) -> pl.DataFrame:
     """Blocks may follow one another in time, but not count the same stream at once."""
     counts = pl.concat(blocks, how="vertical_relaxed").sort("time", "block") if blocks[1:] else blocks[0]
     gap_s = (pl.col("time").shift(-1) - pl.col("time")).dt.total_seconds()
@@ -218,7 +218,7 @@ def _joined(stream: Stream, blocks: list[pl.DataFrame]) -> pl.DataFrame:
     return counts
 
 
-def joined_counts(blocks: list[dict[Stream, pl.DataFrame]]) -> pl.DataFrame:
+def joined_counts(blocks: list[dict[CountedStream, pl.DataFrame]]) -> pl.DataFrame:
     """The table `traffic_counts`: all blocks, in the order of stream and time."""
     streams = sorted({stream for block in blocks for stream in block})
     joined = [_joined(stream, [block[stream] for block in blocks if stream in block]) for stream in streams]

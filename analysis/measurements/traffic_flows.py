@@ -6,7 +6,7 @@ from functools import partial
 import polars as pl
 
 from .averaging import Periods
-from .count_streams import Counts, Stream
+from .count_streams import CountedStream, Counts
 from .traffic import MEAN_SPEED
 
 
@@ -18,7 +18,9 @@ def traffic_over(counts: Counts, periods: Periods, min_capture_pct: float) -> pl
     return _flows(counts, lambda _: periods, min_capture_pct)
 
 
-def _stream_flows(stream: Stream, counts: pl.LazyFrame, periods_for: Callable[[pl.DataFrame], Periods]) -> pl.DataFrame:
+def _stream_flows(
+    stream: CountedStream, counts: pl.LazyFrame, periods_for: Callable[[pl.DataFrame], Periods]
+) -> pl.DataFrame:
     rows = counts.select("time", "span_s", "count", "covered_s", speed="speed_kmh").collect()
     parts = periods_for(rows).spread(rows)
     sums = parts.with_columns(pl.col("count", "covered_s") * pl.col("share")).group_by("time", maintain_order=True)

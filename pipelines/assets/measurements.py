@@ -140,7 +140,8 @@ def traffic_counts(job: Job, readings: pl.DataFrame, repeats: pl.DataFrame) -> N
             index = readings.filter(block=key)
             rows_of = partial(stored_parts.traffic_rows, job.store, index, repeats)
             streams, remarks = block_counts(index["stations"].explode().drop_nulls(), rows_of, _counter(key, block))
-            blocks, notes = [*blocks, streams], notes + remarks
+            blocks.append(streams)
+            notes += remarks
     return Noted(joined_counts(blocks), notes)
 
 

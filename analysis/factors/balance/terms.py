@@ -44,7 +44,10 @@ KNOT_SPACING_MIN = {Zero.DAILY: DAY_MIN, Zero.FREE: 240}
 
 @dataclass(frozen=True)
 class Terms:
-    """The regressors, which start with the emission's, and an instrument for each."""
+    """The regressors, which start with the emission's, and an instrument for each.
+
+    Stacked from single columns, they are stored row by row, which spares scipy a copy at each weighting.
+    """
 
     regressors: np.ndarray
     instruments: np.ndarray

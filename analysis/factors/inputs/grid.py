@@ -56,11 +56,11 @@ class Grid:
 
     def filled(self, rows: pl.DataFrame, value: pl.Expr) -> np.ndarray:
         """Each row's value in every minute of its span; NaN where there is no row."""
-        first = minute_numbers(rows["time"]) - self.first_minute
+        minutes = minute_numbers(rows["time"])
         span, values = rows["span_s"].to_numpy().astype(int) // 60, rows.select(value).to_series().to_numpy()
         if span.max(initial=1) > 1:
             within_span = np.arange(span.sum()) - np.repeat(np.cumsum(span) - span, span)
-            first, values = np.repeat(first, span) + within_span, np.repeat(values, span)
-        series, inside = np.full(self.length, np.nan), (first >= 0) & (first < self.length)
-        series[first[inside]] = values[inside]
+            minutes, values = np.repeat(minutes, span) + within_span, np.repeat(values, span)
+        series, inside = np.full(self.length, np.nan), self.holds(minutes)
+        series[minutes[inside] - self.first_minute] = values[inside]
         return series

@@ -34,10 +34,6 @@ class Sensor:
     step_mg_m3: float = 0.0
 
 
-def _span_min(rows: pl.DataFrame) -> int:
-    return round(rows.select(pl.median("span_s")).item() / 60)
-
-
 class Logs:
     """The campaign's series. Years of one are slow to fetch, so the length of its readings is remembered."""
 
@@ -47,7 +43,7 @@ class Logs:
 
     def rows(self, station: str, channel: str) -> pl.DataFrame:
         rows = self._minutes[station, channel].select("time", "span_s", "value", "mass_mg_m3", "flag")
-        self._spans_min[station, channel] = _span_min(rows)
+        self._spans_min[station, channel] = round(rows.select(pl.median("span_s")).item() / 60)
         return rows
 
     def span_min(self, station: str, channel: str) -> int:
@@ -66,8 +62,9 @@ def _unflagged(rows: pl.DataFrame, column: str, grid: Grid) -> np.ndarray:
     return grid.filled(rows.select("time", "span_s", column).filter(is_usable), pl.col(column))
 
 
-def sensor_on(grid: Grid, rows: pl.DataFrame) -> Sensor:
-    if _span_min(rows) > MAX_LOG_SPAN_MIN:
+def sensor_on(grid: Grid, logs: Logs, station: str, pollutant: str) -> Sensor:
+    rows = logs.rows(station, pollutant)
+    if logs.span_min(station, pollutant) > MAX_LOG_SPAN_MIN:
         raise Untraceable(SLOW_LOGS)
     mg_m3_per_unit = rows.head(20_000).select(pl.col("mass_mg_m3").abs().sum() / pl.col("value").abs().sum()).item()
     return Sensor(_unflagged(rows, "mass_mg_m3", grid), step_of(rows) * float(np.nan_to_num(mg_m3_per_unit)))
@@ -75,8 +72,6 @@ def sensor_on(grid: Grid, rows: pl.DataFrame) -> Sensor:
 
 def _air_m_min(grid: Grid, anemometers: list[pl.DataFrame], site: Site) -> np.ndarray:
     """The mean of the anemometers, and NaN in the excluded periods."""
-    if min(map(_span_min, anemometers)) > MAX_LOG_SPAN_MIN:
-        raise Untraceable(SLOW_LOGS)
     each_m_s = np.array([bridged(_unflagged(rows, "value", grid), BRIDGED_AIR_MIN) for rows in anemometers])
     working = np.isfinite(each_m_s).sum(axis=0)
     air_m_s = np.where(working, np.nansum(each_m_s, axis=0), np.nan) / np.maximum(working, 1)
@@ -113,4 +108,6 @@ def flow_on_grid(logs: Logs, road: Road, classes: dict[str, list[str]], site: Si
     if grid.length < 60 or not road.lanes:
         raise Untraceable(NO_OVERLAP)
     streams = [_stream(lane.during(grid.within(road.grid)), classes, site) for lane in road.lanes]
+    if logs.air_span_min > MAX_LOG_SPAN_MIN:
+        raise Untraceable(SLOW_LOGS)
     return grid, Flow(_air_m_min(grid, anemometers, site), streams, site.tunnel.total_length_m)

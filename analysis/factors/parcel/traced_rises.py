@@ -118,7 +118,7 @@ def _sensors(
             return Sensor(np.full(grid.length, background_mg_m3[pollutant]))
         # A mean of the last n minutes belongs to their middle.
         lag_min = site.stated_smoothing_min(station, pollutant) // 2
-        return _moved(sensor_on(grid, logs.rows(station, pollutant)), -lag_min)
+        return _moved(sensor_on(grid, logs, station, pollutant), -lag_min)
 
     sensors, failures = {}, {}
     for pollutant, stretch in stretches.items():
