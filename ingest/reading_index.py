@@ -25,13 +25,14 @@ from ..analysis.memory import release_freed_memory
 from ..analysis.notes import Note, Noted, note
 from .campaign.campaign_file import Campaign
 from .campaign.file_settings import Log, Traffic
-from .layout.table import Precedent
+from .detection.detector import Precedent
 from .layout.text import BLOCK_BYTES
 from .readings import Chunk, FileReader, UnknownInterval
+from .series.zero_spells import Spell, closures_among
 from .size_limits import MAX_SPAN_YEARS
 
 # Raise it whenever the same file and settings would be read differently, so that stored parts are made again.
-READER_VERSION = 3
+READER_VERSION = 4
 READING_THREADS = min(4, os.cpu_count() or 1)
 # Settings that change nothing about how a file is read.
 _NOT_FOR_READING = {"files", "trailing_mean_min", "sampled"}
@@ -91,6 +92,12 @@ def _reader_notes(index: pl.DataFrame, empty_files: list[str]) -> list[Note]:
     return notes
 
 
+def _zero_spells(rows: list[IndexRow]) -> tuple[frozenset[Spell], frozenset[Spell]]:
+    """Those of one file, and those of them that were kept as closures."""
+    seen, kept = json.loads(rows[0].get("zero_spells") or "[[], []]") if rows else ([], [])
+    return frozenset(Spell(*fields) for fields in seen), frozenset(Spell(*fields) for fields in kept)
+
+
 def _in_turns(sources: list[IndexRow]) -> list[IndexRow]:
     """A file of each block in turn. Small files keep Python busy, and parsing a large one leaves it free."""
     blocks = [list(files) for _, files in groupby(sources, lambda source: source["block"])]
@@ -109,14 +116,16 @@ class Indexer:
     _precedents: dict[str, Precedent | None] = field(default_factory=dict)
 
     def _key(self, source: IndexRow) -> str:
-        settings = self.campaign.blocks()[source["block"]].model_dump_json(exclude=_NOT_FOR_READING)
+        settings = self.campaign.blocks()[source["block"]].model_dump_json(exclude=_NOT_FOR_READING, exclude_unset=True)
         described = json.dumps([READER_VERSION, source, settings, self.campaign.timezone])
         return hashlib.sha256(described.encode()).hexdigest()[:24]
 
-    def _read(self, source: IndexRow, usual_step_s: float | None = None) -> list[IndexRow]:
+    def _read(
+        self, source: IndexRow, usual_step_s: float | None = None, closures: frozenset[Spell] | None = None
+    ) -> list[IndexRow]:
         key, name, rows, count = source["block"], source["file"], [], 0
         block, path = self.campaign.blocks()[key], self.campaign_file.parent / name
-        reader = FileReader(path, name, source["size_bytes"], key, block, self.campaign.timezone)
+        reader = FileReader(path, name, source["size_bytes"], key, block, self.campaign.timezone, closures)
         for chunk in reader.chunks(usual_step_s, self._precedents.get(key)):
             if self._stopped:
                 return []
@@ -128,6 +137,8 @@ class Indexer:
             row |= {f"lines_{kind}": count for kind, count in asdict(reader.lines[row["file"]]).items()}
         if rows:
             rows[0]["notes"] = json.dumps([asdict(n) for n in dict.fromkeys(reader.notes)])
+            dead = reader.dead_counters
+            rows[0]["zero_spells"] = json.dumps([sorted(dead.spells), sorted(dead.closures)]) if dead.spells else None
         return [source | row for row in rows]
 
     def _is_read_alone(self, source: IndexRow) -> bool:
@@ -161,6 +172,19 @@ class Indexer:
                 raise
         return rows, too_short
 
+    def _with_shared_closures(self, sources: list[IndexRow], rows: dict[str, list[IndexRow]]) -> None:
+        """A day's file cannot tell a nightly closure from a dead counter. Read again those that its fellows correct."""
+        of_block = [row for source in sources for row in rows[source["key"]]]
+        spells = {source["key"]: _zero_spells(rows[source["key"]]) for source in sources}
+        timed = [row for row in of_block if row.get("first")]
+        days = (max(row["last"] for row in timed) - min(row["first"] for row in timed)).days + 1 if timed else 0
+        closures = closures_among({spell for seen, _ in spells.values() for spell in seen}, days)
+        for source in sources:
+            seen, kept = spells[source["key"]]
+            if seen & closures != kept:
+                first = rows[source["key"]][0]
+                rows[source["key"]] = self._read(source | {"key": first["key"]}, first["step_s"], seen & closures)
+
     def index(self, sources: pl.DataFrame, stored: pl.DataFrame) -> Noted:
         """The index of the campaign's readings. `stored` is what an earlier run left of it."""
         blocks = self.campaign.blocks()
@@ -174,6 +198,8 @@ class Indexer:
                 raise error
             # Its step is that of the other files, which may change, so it is stored under a key that no run asks for.
             rows[source["key"]] = self._read(source | {"key": f"{source['key']}-short"}, median(steps_s))
+        for key in (key for key, block in blocks.items() if isinstance(block, Traffic)):
+            self._with_shared_closures([source for source in wanted if source["block"] == key], rows)
 
         index = pl.DataFrame([row for source in wanted for row in rows[source["key"]]], schema=stored.schema)
         if unread := sorted(set(blocks) - set(index["block"])):

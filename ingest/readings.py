@@ -1,4 +1,4 @@
-"""One file as chunks of readings in UTC, in which every row is either kept or set aside with a reason."""
+"""One file, read by its plan, as chunks of readings in UTC. Every row is either kept or set aside with a reason."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -8,21 +8,24 @@ from pathlib import Path
 import polars as pl
 
 from ..analysis.errors import InputError
-from ..analysis.notes import Note, note
+from ..analysis.notes import Note
 from ..analysis.periods import in_utc
+from .campaign.column_names import folded
 from .campaign.file_settings import Log, Traffic
-from .layout.file_tables import tables_of
+from .detection.detector import Precedent, wanted_numbers
+from .detection.tables import FileTables
 from .layout.line_counts import LineCounts
-from .layout.table import Piece, Precedent, Table
-from .series import counters, overlooked
-from .series.held_values import held_s, unevenness, unevenness_note
+from .layout.table import Piece, Table
+from .plan import ReadPlan
+from .series import checks, counters
+from .series.held_values import held_s
 from .series.selection import Selection, Selector, Source, stacked
+from .series.statuses import overlooked_statuses
+from .series.zero_spells import DeadCounters, Spell
 from .size_limits import MAX_STATIONS
-from .time.interval_ends import Ends, interval_ends, read_as_starts
-from .time.reading_length import Pace, pace_of
-from .time.sample_ends import SampleEnds, lengths_s
-from .time.statements import stated_zone
-from .time.zones import resolve_repeated_hour, span_of, to_utc
+from .time.reading_length import Pace, pace_of, usual_step_s
+from .time.sample_ends import SHORTEST_RUN_S, lengths_s, with_ends
+from .time.zones import resolve_repeated_hour, to_utc
 
 
 class UnknownInterval(InputError):
@@ -44,90 +47,127 @@ class Chunk:
     step_s: float
 
 
-@dataclass(frozen=True)
-class Timing:
-    """How the stamps of one series are to be taken."""
-
-    pace: Pace
-    ends: Ends
-    is_held: bool
-
-
 class FileReader:
-    def __init__(self, path: Path, label: str, size: int, key: str, block: Log | Traffic, timezone: str | None) -> None:
+    """Detects each table's plan, and reads the table by it.
+
+    Args:
+        key: The name of `block` in the campaign file.
+        timezone: The campaign's.
+        closures: The spells of zero counts that the counter's other files show to be closures.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        label: str,
+        size: int,
+        key: str,
+        block: Log | Traffic,
+        timezone: str | None,
+        closures: frozenset[Spell] | None = None,
+    ) -> None:
         self.path, self.label, self.size, self.key, self.block, self.timezone = path, label, size, key, block, timezone
+        self.dead_counters = DeadCounters(closures)
         self.notes: list[Note] = []
         self.lines: dict[str, LineCounts] = {}
         self.precedent: Precedent | None = None
 
     def chunks(self, usual_step_s: float | None = None, precedent: Precedent | None = None) -> Iterator[Chunk]:
-        block = self.block
-        own_times = (
-            {name: c.time_column for c in block.channels.values() if c.time_column for name in c.column}
-            if isinstance(block, Log)
-            else {}
-        )
-        for table in tables_of(self.path, self.label, block, self.notes, self.size, _expected_words(block), own_times):
-            for chunk in _TableReader(table, self.key, block, self.timezone, usual_step_s).chunks(precedent):
+        tables = FileTables(self.path, self.label, self.block, self.timezone, self.size, precedent)
+        for table in tables:
+            for chunk in _TableReader(self, table, usual_step_s).chunks():
                 usual_step_s = usual_step_s or chunk.step_s
                 yield chunk
             self.notes += table.notes
-            self.lines[table.label], self.precedent = table.lines, table.precedent
+            self.lines[table.label] = table.lines
+        self.notes += tables.notes
+        self.precedent = tables.precedent
+
+
+def _applies(setting: bool | list[str] | None, columns: Iterable[str]) -> bool:
+    """Whether a key that may list columns is on for one of these."""
+    if isinstance(setting, list):
+        return not set(map(folded, setting)).isdisjoint(map(folded, columns))
+    return bool(setting)
 
 
 class _TableReader:
-    def __init__(
-        self, table: Table, key: str, block: Log | Traffic, timezone: str | None, usual_step_s: float | None
-    ) -> None:
-        self.table, self.label, self.notes, self.key, self.block = table, table.label, table.notes, key, block
-        self.clock, self.zone, self._usual_step_s = timezone or "UTC", block.timezone or timezone, usual_step_s
-        self._selector, self._ends = Selector(table), SampleEnds(table, block)
-        self._timings: dict[str, Timing] = {}
-        self._offsets_s: dict[int, tuple[Piece, int | None]] = {}
+    def __init__(self, file: FileReader, table: Table, usual_step_s: float | None) -> None:
+        self.file, self.table, self.plan, self.block = file, table, table.plan, file.block
+        self.label, self.notes, self.clock = table.label, table.notes, file.timezone or "UTC"
+        self._usual_step_s, self._selector = usual_step_s, Selector(table)
+        self._paces: dict[str, Pace] = {}
         self._tails: dict[str, pl.DataFrame] = {}
+        self._reported: set[str] = set()
+        self._are_runs: bool | None = None
 
-    def chunks(self, precedent: Precedent | None) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[Chunk]:
         """A regular log streams. Counts and held values depend on their neighbours, and wait for the table's end."""
         block, waiting = self.block, []
-        for selection in self._in_utc(self.table.pieces(_number_columns(block), precedent)):
-            timing = self._timings[selection.series]
-            selection = replace(selection, frame=self._starts(selection, timing))
-            if timing.is_held or (isinstance(block, Traffic) and not block.per_vehicle):
+        for selection in self._in_utc(self.table.pieces(wanted_numbers(block))):
+            selection = replace(selection, frame=self._starts(selection))
+            if any(map(self._is_held, selection.sources)) or (isinstance(block, Traffic) and not block.per_vehicle):
                 waiting.append(selection)
             else:
                 yield self._chunk(selection)
         if waiting:
-            yield from map(
-                self._chunk, self._counts(waiting, block) if isinstance(block, Traffic) else self._held(waiting)
+            finished = self._counts(waiting, block) if isinstance(block, Traffic) else self._held(waiting)
+            yield from map(self._chunk, finished)
+
+    def _is_held(self, channel: str) -> bool:
+        return isinstance(self.block, Log) and _applies(self.plan["held"], self.block.channels[channel].column)
+
+    def _with_ends(self, piece: Piece) -> Piece:
+        """The piece with `end`, if its rows are samples: by `end_column`, or by a long `interval_s` and gaps."""
+        plan, length_s = piece.plan, self.block.interval_s or 0
+        if plan.end_clock:
+            return replace(
+                piece, frame=with_ends(piece.frame, plan.end_clock, self.label, plan.header.place(self.label))
             )
+        if self._are_runs is None:
+            is_listed = isinstance(self.block, Traffic) and (self.block.per_vehicle or self.block.running_totals)
+            may_be = length_s >= SHORTEST_RUN_S and self.block.stamp != "end" and not is_listed
+            self._are_runs = may_be and (usual_step_s(piece.frame["time"]) or 0) > 1.5 * length_s
+        if self._are_runs:
+            return replace(piece, frame=piece.frame.with_columns(end=pl.col("time") + timedelta(seconds=length_s)))
+        return piece
 
     def _selections(self, piece: Piece) -> list[Selection]:
-        block, selector = self.block, self._selector
-        piece = self._ends.added_to(piece, selector.used)
-        selections = list(
-            selector.log(piece, block) if isinstance(block, Log) else selector.traffic(piece, block, self.key)
-        )
-        self.notes += overlooked.unused_statuses(piece, selector.used, self.label)
-        if not self._timings:
-            self.notes += overlooked.other_stamps(piece, selector.used, self.label)
-            if isinstance(block, Traffic):
-                self.notes += overlooked.uncounted_columns(piece, block, selector.used, self.label)
+        block, selector, piece = self.block, self._selector, self._with_ends(piece)
+        if isinstance(block, Log):
+            selections = list(selector.log(piece, block))
+        else:
+            selections = list(selector.traffic(piece, block, self.file.key))
+            self.notes += [] if self._paces else checks.uncounted_columns(piece, block, selector.used, self.label)
+        statuses = overlooked_statuses(piece, selector.used | self._reported, isinstance(block, Traffic))
+        self.notes += statuses.values()
+        self._reported |= set(statuses)
         for series in dict.fromkeys(selection.series for selection in selections):
             first, *others = (selection for selection in selections if selection.series == series)
             if others and isinstance(block, Log):  # One channel, in several units.
                 first = replace(first, frame=stacked([first, *others]).frame.sort("row"))
-            self._timings[series] = self._timings.get(series) or self._timing(first)
-            self.notes += overlooked.implausible_times(first.frame, self.label)
+            self._paces[series] = self._paces.get(series) or self._pace(first)
+            self.notes += checks.implausible_times(first.frame, self.label, offset_s=block.clock_offset_s)
         return selections
+
+    def _zone(self, plan: ReadPlan, has_offsets: bool) -> str:
+        """That of the stamps which state none."""
+        states_zone = has_offsets or plan.clock.utc_offset_s is not None
+        if states_zone and not (self.file.timezone or self.block.timezone):
+            remedy = "Give the campaign's `timezone`, so that all files share one clock"
+            raise InputError(plan.header.place(self.label), "its times are in a stated zone", remedy)
+        return "UTC" if plan.clock.is_unix and plan["stamp_offsets"] else plan["timezone"] or self.clock
 
     def _in_utc(self, pieces: Iterable[Piece]) -> Iterator[Selection]:
         """Each selection with `utc`. The hour that the clock repeats comes last, when all its rows are known."""
         repeated: dict[tuple, list[Selection]] = {}
         for selection in (selection for piece in pieces for selection in self._selections(piece)):
-            offset_s, ends = self._offset_s(selection), self._timings[selection.series].ends
-            frame = to_utc(selection.frame, self.zone or "UTC", offset_s, self.label, ends.are_ends)
+            plan, frame = selection.piece.plan, selection.frame
+            zone = self._zone(plan, "offset_s" in frame.columns)
+            frame = frame.drop("offset_s", strict=False) if plan["stamp_offsets"] is False else frame
+            frame = to_utc(frame, zone, self.label, plan["stamp"] == "end")
             if "end" in frame.columns:
-                frame = frame.with_columns(span_s=lengths_s(frame, self.zone or "UTC", offset_s, self.label))
+                frame = frame.with_columns(span_s=lengths_s(frame, zone, self.label))
             if frame["utc"].null_count() > frame["time"].null_count():
                 is_repeated = pl.col("utc").is_null() & pl.col("time").is_not_null()
                 repeated.setdefault(tuple(selection.sources.items()), []).append(
@@ -137,8 +177,8 @@ class _TableReader:
             yield replace(selection, frame=frame)
         self._selector.check_found()
         for hour in map(stacked, repeated.values()):
-            newest_first = self._timings[hour.series].pace.newest_first
-            yield replace(hour, frame=resolve_repeated_hour(hour.frame, self.zone or "UTC", newest_first))
+            zone, newest_first = self._zone(hour.piece.plan, False), self._paces[hour.series].newest_first
+            yield replace(hour, frame=resolve_repeated_hour(hour.frame, zone, newest_first))
 
     def _pace(self, selection: Selection) -> Pace:
         block, piece = self.block, selection.piece
@@ -152,7 +192,7 @@ class _TableReader:
             keys = (
                 "`station_column`" if isinstance(block, Log) else "`class_column`, `direction_column` or `lane_column`"
             )
-            overlooked.refuse_mixed_series(piece, self._selector.used, self.label, pace.repeats, f"Name it as {keys}")
+            checks.refuse_mixed_series(piece, self._selector.used, self.label, pace.repeats, f"Name it as {keys}")
         # A spreadsheet that drops the seconds leaves several readings under each stamp.
         repeats = pace.repeats if isinstance(block, Log) and pace.step_s in (1, 60) else 1
         step_s = block.interval_s or (pace.step_s and pace.step_s / repeats) or self._usual_step_s
@@ -168,61 +208,12 @@ class _TableReader:
             raise InputError(self.label, "its stamps are over a day apart", remedy)
         return Pace(step_s, pace.newest_first, repeats)
 
-    def _timing(self, selection: Selection) -> Timing:
-        block, pace = self.block, self._pace(selection)
-        if "end" in selection.frame.columns:
-            return Timing(pace, Ends(), False)
-        ends = interval_ends(selection.piece, pace.step_s, self.label) if pace.step_s else Ends()
-        if block.stamp or block.clock_offset_s:
-            # An offset may be the user's own way of moving the stamps, and is not added to.
-            short_s = ends.short_s if block.stamp == "end" and not block.clock_offset_s else 0
-            doubts = [read_as_starts(self.label)] if ends.notes and not block.stamp else []
-            ends = Ends(block.stamp == "end", short_s, doubts)
-        self.notes += ends.notes
-        is_held = isinstance(block, Log) and bool(block.held)
-        if isinstance(block, Log) and block.held is None and pace.repeats == 1:
-            kind = unevenness(selection.frame, list(selection.sources), pace.step_s, block.max_gap_min)
-            is_held = kind == "on change" and not block.interval_s and not ends.are_ends
-            self.notes += [unevenness_note("on change" if is_held else "uneven", self.label)] if kind else []
-        return Timing(pace, ends, is_held)
-
-    def _offset_s(self, selection: Selection) -> int | None:
-        """A zone set for these files outranks one that they name, which may be out of date."""
-        piece = selection.piece
-        offset_s = None if self.block.timezone and not piece.clock.form.startswith("Unix") else piece.clock.utc_offset_s
-        states_zone = offset_s is not None or "offset_s" in selection.frame.columns
-        if self.zone is None and states_zone:
-            remedy = "Give the campaign's `timezone`, so that all files share one clock"
-            raise InputError(piece.header.place(self.label), "its times are in a stated zone", remedy)
-        if states_zone or self.block.timezone:
-            return offset_s
-        if id(piece.header) not in self._offsets_s:
-            self._offsets_s = {id(piece.header): (piece, self._said_offset_s(piece))}
-        return self._offsets_s[id(piece.header)][1]
-
-    def _said_offset_s(self, piece: Piece) -> int | None:
-        """The offset that the file gives in words, if they are plain. Other words that differ are reported."""
-        said, span = stated_zone(piece.header, piece.clock), span_of(piece.frame["time"])
-        if said is None or span is None or all(said.agrees_with(self.clock, time) for time in span):
-            return None
-        if said.is_firm and self.zone and not said.is_winter_time_of(self.clock, span[0]):
-            text = (
-                "{file} says that its times are in {zone}, and is read so. A `timezone` for these files overrules it."
-            )
-            self.notes.append(note("warning", "data", text, file=self.label, zone=said.words))
-            return said.offset_s
-        if not any(said.agrees_with(self.clock, time) for time in span) or said.offset_s is not None:
-            text = (
-                "{file} mentions {zone}, but is read on the campaign's clock. If it keeps another, give its `timezone`."
-            )
-            self.notes.append(note("warning", "data", text, file=self.label, zone=said.words))
-        return None
-
-    def _starts(self, selection: Selection, timing: Timing) -> pl.DataFrame:
+    def _starts(self, selection: Selection) -> pl.DataFrame:
         """`utc` as the start of each reading, on the true clock. Readings under one stamp go a microsecond apart."""
-        frame, pace, shift_s = selection.frame, timing.pace, self.block.clock_offset_s
-        if timing.ends.are_ends and pace.repeats == 1 and not timing.is_held:
-            shift_s += timing.ends.short_s - pace.step_s
+        frame, pace, shift_s = selection.frame, self._paces[selection.series], self.plan["clock_offset_s"] or 0
+        has_own_length = "end" in frame.columns or any(map(self._is_held, selection.sources))
+        if self.plan["stamp"] == "end" and pace.repeats == 1 and not has_own_length:
+            shift_s -= pace.step_s
         if shift_s:
             frame = frame.with_columns(pl.col("utc") + timedelta(seconds=shift_s))
         if pace.repeats == 1:
@@ -237,9 +228,12 @@ class _TableReader:
         """Each channel alone, since an empty cell is no change."""
         for name in dict.fromkeys(name for selection in selections for name in selection.sources):
             of_channel = [selection for selection in selections if name in selection.sources]
+            if not self._is_held(name):
+                yield from (replace(selection, sources={name: selection.sources[name]}) for selection in of_channel)
+                continue
             is_change = pl.coalesce(pl.col(f"^{name}_why$"), pl.lit("")) != "empty"
             changes = pl.concat(selection.frame.filter(is_change).select("station", "utc") for selection in of_channel)
-            step_s = self._timings[of_channel[0].series].pace.step_s
+            step_s = self._paces[of_channel[0].series].step_s
             lengths, notes = held_s(changes, step_s, self.block.max_gap_min, self.label)
             self.notes += notes
             for selection in of_channel:
@@ -252,16 +246,11 @@ class _TableReader:
         for selection in selections:
             alike.setdefault(tuple(selection.sources.items()), []).append(selection)
         selections = [stacked(group) for group in alike.values()]
-        frames, step_s = [], self._timings[selections[0].series].pace.step_s
+        frames, step_s = [], self._paces[selections[0].series].step_s
         for selection in selections:
-            frame, are_totals = selection.frame, False if "end" in selection.frame.columns else block.running_totals
-            if are_totals is None:
-                one = frame.head(20_000).filter(pl.col("station") == pl.col("station").first()).sort("utc")
-                are_totals, notes = counters.looks_like_totals(
-                    one["count"], selection.sources["count"].column, self.label
-                )
-                self.notes += notes
-            frames.append(counters.differenced(frame, step_s) if are_totals else frame)
+            frame = selection.frame
+            are_totals = _applies(self.plan["running_totals"], [selection.sources["count"].column])
+            frames.append(counters.differenced(frame, step_s) if are_totals and "end" not in frame.columns else frame)
         if not block.sampled and all(selection.sources["count"].unit == "vehicles" for selection in selections):
             columns = {
                 s.sources["count"].column: frame["count"].to_numpy()
@@ -270,7 +259,9 @@ class _TableReader:
             self.notes += counters.kind_doubts(columns, self.label)
         if block.detect_missing and "end" not in frames[0].columns:
             per_hour = selections[0].sources["count"].unit == "veh/h"
-            frames, notes = counters.without_dead_spells(frames, step_s, step_s / 3600 if per_hour else 1.0, self.label)
+            frames, notes = self.file.dead_counters.without_dead_spells(
+                frames, step_s, step_s / 3600 if per_hour else 1.0, self.label
+            )
             self.notes += notes
         return [replace(selection, frame=frame) for selection, frame in zip(selections, frames, strict=True)]
 
@@ -310,28 +301,10 @@ class _TableReader:
         if isinstance(self.block, Log) and self.block.station_column and kept["station"].n_unique() > MAX_STATIONS:
             cause = f"{self.block.station_column!r} has more than the limit of {MAX_STATIONS} stations"
             raise InputError(self.label, cause, "Check `station_column`")
-        step_s = self._timings[selection.series].pace.step_s
+        step_s = self._paces[selection.series].step_s
         return Chunk(self.label, kept, pl.concat(aside) if aside else pl.DataFrame(), sources, frame.height, step_s)
 
 
 def _set_aside(failed: pl.DataFrame, channel: str, why: pl.Series) -> pl.DataFrame:
     text = pl.coalesce(pl.col(f"^{channel}_text$").cast(pl.String), pl.col(channel).cast(pl.String)).str.slice(0, 80)
     return failed.select("row", time="utc", station="station", channel=pl.lit(channel), status=why, text=text)
-
-
-def _number_columns(block: Log | Traffic) -> list[str]:
-    if isinstance(block, Log):
-        return [name for channel in block.channels.values() for name in channel.column]
-    counts = [block.count_column] if block.class_column else [name for names in block.counts.values() for name in names]
-    return [name for name in [*counts, block.speed_source] if name]
-
-
-def _expected_words(block: Log | Traffic) -> list[str]:
-    """The names that the campaign file expects in the file, which show its code page."""
-    if isinstance(block, Log):
-        return [*block.time_column, block.station_column or "", *_number_columns(block)]
-    return [
-        *block.time_column,
-        block.class_column or "",
-        *(label for labels in block.counts.values() for label in labels),
-    ]

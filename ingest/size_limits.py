@@ -16,6 +16,11 @@ MAX_MARKUP_BYTES = 64 * MIB
 # A workbook is read whole.
 MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_WORKBOOK_CELLS = 100_000_000
+# A text is stored once however many cells show it, but is read into each of them.
+MAX_WORKBOOK_TEXT_BYTES = 512 * MIB
+MAX_SHARED_STRINGS = 5_000_000
+# In a binary workbook, the records that are no cells: so many, and so many more for each filled cell.
+RECORD_ALLOWANCE, MAX_RECORDS_PER_CELL = 2_000_000, 20
 # A sheet takes memory up to its furthest cell. Past the allowance, it may span only so many times its filled cells.
 MAX_SHEET_SPAN_RATIO = 20
 SHEET_ALLOWANCE_CELLS = 12_000_000

@@ -99,6 +99,8 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     text = heading.replace("（", "(").replace("）", ")").replace("，", ",").strip()
     if (match := _BRACKETED.fullmatch(text)) and match[1] and (unit := known_unit(match[2])):
         return (match[1] + match[3]).strip(" ,"), unit
+    if (last := re.search(r"[)\]]\s*[(\[]([^()\[\]]{2,})[)\]]$", text)) and (unit := known_unit(last[1])):
+        return heading.strip(), unit
     text = re.sub(r"\s*\([^()]*\)$", "", text)
     for mark in re.finditer(r"[,/\s_]", text):
         name, tail = text[: mark.start()].strip(" ,"), text[mark.end() :]

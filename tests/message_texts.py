@@ -23,11 +23,9 @@ OTHER_FILES = [
     "units",
     "column_names",
     "schema",
-    "found_settings",
     "hour_columns",
     "kinds",
     "markup",
-    "date_order",
     "from_campaign",
     "simulated_files",
     "listing",
@@ -36,12 +34,14 @@ OTHER_TEXTS = {
     *("{0}, less a background of {1}", "pooled from: ", "{0}; in congestion", "Input should", "It should", "as set"),
     *("column {0}", "as stated", "Unix {0}", "spreadsheet serial", "elapsed from {0}", "formatted {0}", "show tables"),
     *("tunnelef {0}", "tunnelef ui", "length and speed", "{0}, line {1}", "station {0}", "{0} at station {1}"),
+    *("line stamp", "time of day"),
     # Each of these is listed whole below.
     *("unknown {0} {1}", "design code", "vehicle body", "vehicle class", "vehicle type", "has no {0} {1}"),
     *("is a damaged {0} ({1})", "gzip file", "{0} of {1}", "all of {0}"),
 }
 # Put together as the program runs, or worded by pydantic, tomllib or the system.
 COMPOSED = [
+    *("line {0}", "given"),
     *(
         f"unknown {kind} {{0}}"
         for kind in ("key", "channel", "pollutant", "vehicle body", "vehicle class", "vehicle type")

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...analysis.gases import is_pollutant
 from ..inspection import ColumnSummary
 from ..units import known_unit, units_of
 from .column_names import channel_of, folded, role_of, says, words_of
@@ -14,7 +15,7 @@ _NOT_A_READING = (
     r"\b(max|maximum|min|minimum|peak|gust|std|stdev|sd|sigma|dev|var|err|error|unc|uncertainty|alarm|alert|limit|lim"
     r"|threshold|setpoint|sp|hi|high|lo|low|twa|stel|range|span|zero|offset|gain|slope|coeff?|bkg|raw|adc|mv|ma"
     r"|volts?|voltage|signal|flag|status|count|samples|n|id|aqi|iaqi|index|ratio|dir"
-    r"|direction|sum|tot|total|24h|8h|24 ?hr|diff)\b"
+    r"|direction|sum|tot|total|24h|8h|24 ?hr|diff|emis\w*)\b"
     "|最[大小高低]|峰值|[标標][准準]差|[报報警預预]警|[限阈閾]值|量程|零[点點]|指[数數]|[电電][压壓流]|[风風]向|[状狀][态態]|累[计計]"
     "|макс|миним|мин\\.|порог|пдк|уставк|авари|отклонен|порыв|направлен"
 )
@@ -27,8 +28,13 @@ _NOT_THE_AIR = (
     "|внутр|прибор|корпус|ячейк|кювет|датчик|росы|покрыти|почв|моря"
 )
 _PLAIN = (
-    r"avg|ave|average|mean|conc|concentration|value|val|y|mass|mc|ambient|amb|air|outdoor|outside|external|ext|tunnel|dry"
+    r"obs|observed|measured|avg|ave|average|mean|conc|concentration|value|val|y|mass|mc|ambient|amb|air|outdoor|outside|external|ext|tunnel|dry"
     r"|atm|atmospheric|barometric|abs|speed|ppmv|ppbv|[浓濃]度|[平均]+值?|[数數]值|[环環]境|大[气氣]|隧道|средн\w*|концентрация|воздуха"
+)
+BACKGROUND = "background|背景|фон"
+_PLACE = re.compile(
+    f"(?<![a-zа-я])({BACKGROUND}|inlet|outlet|entrance|entry|exit|upstream|downstream|obs|street|roadside|kerbside|вход|выход)"
+    "(?![a-z])|背景|[上下]游|[进入出]口"
 )
 _PLAUSIBLE_AIR = {"temperature": [(-50, 50), (220, 325)], "pressure": [(50, 110), (450, 1100), (50_000, 110_000)]}
 
@@ -53,13 +59,22 @@ def _could_be(channel: str, name: str, column: ColumnSummary) -> bool:
     )
 
 
+def _place_in(name: str) -> str | None:
+    match = _PLACE.search(words_of(name).casefold())
+    return match[0] if match else None
+
+
+def _without_place(name: str) -> str:
+    return re.sub(_PLACE.pattern, " ", words_of(name), flags=re.IGNORECASE)
+
+
 def is_plainly_named(channel: str, name: str) -> bool:
     """Whether the heading names the quantity, and says nothing else that could change its meaning.
 
     >>> [is_plainly_named("co", name) for name in ("CO_Avg", "一氧化碳浓度", "CO_ppm", "CO north", "CO(GT)")]
     [True, True, True, False, False]
     """
-    words = [w for w in re.split(r"[\s(),\[\]]+", words_of(name)) if w and not known_unit(w)]
+    words = [w for w in re.split(r"[\s(),\[\]]+", _without_place(name)) if w and not known_unit(w)]
     rest = [w for w in words if not says(f"^({_PLAIN})$", w)]
     return channel_of(" ".join(rest)) == channel and (
         len(rest) == 1
@@ -89,3 +104,18 @@ def candidates(columns: Mapping[str, ColumnSummary]) -> dict[str, list[str]]:
                 names = narrowed
         by_channel[channel] = names
     return by_channel
+
+
+def by_station(columns: Mapping[str, ColumnSummary]) -> dict[str | None, dict[str, list[str]]]:
+    """The `candidates` of each place that the headings name, if a pollutant is logged at several of them.
+
+    None stands for the columns that name no place, and for all if the file is of one station.
+    """
+    places: dict[str | None, dict[str, ColumnSummary]] = {}
+    for name, column in columns.items():
+        places.setdefault(_place_in(name), {})[name] = column
+    stations = {place: found for place, of_place in places.items() if (found := candidates(of_place))}
+    pollutants = [channel for found in stations.values() for channel in found if is_pollutant(channel)]
+    if len(set(pollutants)) < len(pollutants):
+        return stations
+    return {None: together} if (together := candidates(columns)) else {}

@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.vehicles import MOTORCYCLE
 from ..inspection import ColumnSummary
 from ..series.counters import names_a_count, subtotals
-from .column_names import body_and_fuel, says
+from .column_names import body_and_fuel, own_words, says, says_only
 
 # The classes are those of JT/T 489-2019, 4.2 to 4.4. Their match to the bodies of JTJ 026.1-1999, tables 3.4.2-3
 # and 3.4.4-3, is ours. A special-purpose vehicle is classed as a goods vehicle is.
@@ -42,9 +42,14 @@ SURVEY = {
 }
 _BROAD = {
     MOTORCYCLE: r"motor ?(cycle|bike)|^(moto|mc)s?$|two.?wheel|摩托|мото",
-    "light": r"^(light|ldvs?|lv)( ?(duty)? ?(veh\w*|count|flow)?)$|^[轻小]型车辆?$|^л[её]гкие$",
-    "heavy": r"^(heavy|hdvs?|hv)( ?(duty)? ?(veh\w*|count|flow)?)$|^[重大]型车辆?$|^тяж[её]лые$",
+    "light": r"^(light|ldvs?|lv|li)( ?(duty)? ?(veh\w*|count|flow)?)$|^[轻小]型车辆?$|^л[её]гкие$",
+    "heavy": r"^(heavy|hdvs?|hv|he)( ?(duty)? ?(veh\w*|count|flow)?)$|^[重大]型车辆?$|^тяж[её]лые$",
 }
+# Beside a class's name, these say only what is measured of it.
+_MEASURE_WORDS = (
+    "n|q|v|veh|vehicles|vehicle|count|counts|flow|volume|traffic|speed|mean|avg|average|km|h|hr|kmh|mph|minutes|min"
+    "|车速|速度|平均|车流量|流量|交通量|скорость|интенсивность"
+)
 _USUAL_BODY = {"light": "car", "heavy": "heavy_truck"}
 _NUMERALS = str.maketrans("一二三四五六車貨類專", "123456车货类专")
 _SUM = r"\b(all|total|totals|sum|subtotal|overall)\b|[合小共][计計]|[总總]|全部|всего|итого|\bвсе\b"
@@ -62,13 +67,23 @@ def toll_body(label: str) -> str | None:
     return (TOLL_PASSENGER if match["kind"] == "客" else TOLL_GOODS).get(int(match["n"])) if match else None
 
 
+def class_words(heading: str) -> set[str]:
+    """Those that name the class of a count or a speed.
+
+    >>> class_words("N(he)"), class_words("V_veh(he) (km/hr)")
+    ({'he'}, {'he'})
+    """
+    return own_words(heading, _MEASURE_WORDS)
+
+
 def guessed_type(label: str, are_toll_codes: bool = False) -> tuple[str | None, str]:
     """A vehicle type, or none; and what the user should know of the guess."""
     body, fuel = body_and_fuel(label)
     toll = TOLL_CODES.get(int(label)) if are_toll_codes else toll_body(label)
     survey = next((body for pattern, body in SURVEY.items() if re.search(pattern, label.translate(_NUMERALS))), None)
     is_numbered = re.search(r"\d[型类轴]|[客货]\d", label.translate(_NUMERALS))
-    if broad := next((name for name, pattern in _BROAD.items() if says(pattern, label)), None):
+    spellings = (label, " ".join(class_words(label)))
+    if broad := next((name for name, words in _BROAD.items() if any(says(words, s) for s in spellings)), None):
         return (
             (broad, "") if not fuel or broad == MOTORCYCLE else (f"{_USUAL_BODY[broad]}_{fuel}", "the body is a guess")
         )
@@ -95,7 +110,8 @@ def is_count(name: str, column: ColumnSummary) -> bool:
     values = column.first_values[np.isfinite(column.first_values)]
     if not len(values) or values.min() < 0 or column.unit not in (None, "veh/h") or not names_a_count(name):
         return False
-    is_flow = column.unit == "veh/h" or (any(body_and_fuel(name)) and says("count|flow|veh|流量|辆", name))
+    is_of_a_class = any(body_and_fuel(name)) and says("count|flow|veh|流量|辆", name)
+    is_flow = column.unit == "veh/h" or is_of_a_class or says(r"^[nq][ (]", name)
     return is_flow or bool((values % 1 == 0).all())
 
 
@@ -106,6 +122,26 @@ def sums_among(columns: Mapping[str, ColumnSummary]) -> dict[str, str]:
         by_numbers = subtotals({name: column.first_values for name, column in columns.items()})
         sums |= {name: f"the sum of {', '.join(parts)}" for name, parts in by_numbers.items()}
     return sums
+
+
+def parts_among(columns: Mapping[str, ColumnSummary]) -> dict[str, str]:
+    """The counts of no known type that divide a known one further, as N(studded, heavy) does: each with the reason."""
+    known = [name for name in columns if guessed_type(name)[0] and class_words(name)]
+    parts = {}
+    for name in (name for name in columns if not guessed_type(name)[0]):
+        for whole in (other for other in known if class_words(other) < class_words(name)):
+            values, limits = columns[name].first_values, columns[whole].first_values
+            if len(values) == len(limits) and not (values > limits).any():
+                parts[name] = f"a part of {whole}"
+    return parts
+
+
+def counts_all_vehicles(label: str) -> bool:
+    """
+    >>> [counts_all_vehicles(name) for name in ("Lane 2 Flow (Veh/5 Minutes)", "Total", "Class 2")]
+    [True, True, False]
+    """
+    return is_sum(label) or says_only(f"{_MEASURE_WORDS}|lane|车道|полоса", label)
 
 
 def is_sum(label: str) -> bool:

@@ -10,7 +10,7 @@ from ...analysis.codes.lookup import AXES, Key, Table, built_in
 from ...analysis.codes.registry import code_named
 from ...analysis.errors import InputError, suggestion
 from ..layout.containers import parts_of
-from ..layout.grid import Grid
+from ..layout.grid import CellFormat, Grid
 from ..layout.header import Row, row_of
 from .file_settings import Layout
 
@@ -48,8 +48,8 @@ def _number(text: str, place: str, column: str) -> float:
 def _rows(path: Path, columns: list[str]) -> Iterator[tuple[str, dict[str, str]]]:
     """Each row under the header, with its place."""
     for separator in ",;\t":
-        layout = Layout(separator=separator, hours_as_columns=False)
-        frames = (frame for part in parts_of(path, str(path), layout) for frame in Grid(part, layout).frames())
+        parts, cells = parts_of(path, str(path), Layout()), CellFormat(separator=separator)
+        frames = (frame for part in parts for frame in Grid(part, cells).frames())
         rows: list[Row] = [row for frame in frames for values in frame.iter_rows() if (row := row_of(values)).cells]
         for at, row in enumerate(rows):
             if set(columns) <= set(names := [cell.casefold() for cell in row.cells]):

@@ -8,6 +8,7 @@ from functools import lru_cache
 _LOOKALIKES = str.maketrans("асеорхкмнтв", "aceopxkmhtb")
 
 
+@lru_cache(maxsize=20_000)
 def folded(name: str) -> str:
     """A name without the differences that users do not mean: case, width, spacing, lookalike letters."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().translate(_LOOKALIKES).split())
@@ -114,6 +115,19 @@ USUAL_SPECIES = {
 }
 
 
+REMARK_WORDS = (
+    r"\b(comments?|notes?|remarks?|messages?|annotations?|bemerkung\w*)\b|[备備][注註]|[说說]明|примечани|коммент"
+)
+# Words for a logger's other parts, whose state says nothing of its readings.
+POSITION_WORDS = (
+    r"gps|gnss|\b(fix|sats?|satellites?|lat|latitude|lon|lng|long|longitude|hdop)\b|定位|[经纬]度|широта|долгота"
+)
+ACCESSORY_WORDS = (
+    POSITION_WORDS + r"|batt|charg|wi.?fi|\b(signal|network|modem|sd|card|memory|clock|rtc|ntp|time|door|fans?|lights?"
+    r"|licen[sc]e|until|from)\b|电[池量]|网络|信号|风机|有效期|батаре|аккум|вентилятор"
+)
+
+
 def _first(table: dict[str, re.Pattern[str]], name: str) -> str | None:
     text = folded(name)
     return next((key for key, pattern in table.items() if pattern.search(text)), None)
@@ -139,6 +153,7 @@ def words_of(name: str) -> str:
     return re.sub(r"(?<=[A-Zx\d])(?=conc|pp[mb]|[mu]g\b|dry|avg|mean|val)", " ", name)
 
 
+@lru_cache(maxsize=50_000)
 def says(pattern: str, name: str) -> bool:
     """Whether a heading has a word of the pattern, which is written in lower case."""
     return bool(re.search(pattern.translate(_LOOKALIKES), folded(words_of(name))))
@@ -153,3 +168,28 @@ def role_of(name: str) -> str | None:
 def body_and_fuel(name: str) -> tuple[str | None, str | None]:
     """What a vehicle class's name says about its body and fuel."""
     return _first(_BODIES, words_of(name)), _first(_FUELS, name)
+
+
+@lru_cache(maxsize=20_000)
+def says_only(pattern: str, name: str) -> bool:
+    """Whether a heading is made of nothing but words of the pattern, digits and marks.
+
+    >>> [says_only("is|valid", name) for name in ("isValid", "Valid (0/1)", "GPS valid", "")]
+    [True, True, False, False]
+    """
+    words = re.findall(r"[^\W\d_]+", folded(words_of(name))[:80])
+    # Chinese sets no spaces, and a program may leave them out. Taking the longest match first needs no backtracking.
+    choices = "|".join(sorted(pattern.translate(_LOOKALIKES).split("|"), key=len, reverse=True))
+    return bool(words) and not any(re.sub(choices, "", word) for word in words)
+
+
+def own_words(name: str, common: str) -> set[str]:
+    """A heading's words, less those of the pattern. Each Chinese character counts as a word.
+
+    >>> own_words("CO_Time", "time"), sorted(own_words("下游时间", "时间"))
+    ({'co'}, ['下', '游'])
+    """
+    words = re.findall(r"[一-鿿]+|[^\W_一-鿿]+", folded(words_of(name)))
+    rest = [re.sub(common, "", word) if re.match("[一-鿿]", word) else word for word in words]
+    kept = [word for word in rest if not says_only(common, word)]
+    return {piece for word in kept for piece in re.findall("[一-鿿]|[^一-鿿]+", word)}

@@ -9,17 +9,25 @@ from typing import NamedTuple
 from ...analysis.errors import InputError, require_plain_path
 from ...analysis.gases import AIR_CHANNELS
 from ...analysis.vehicles import TOTAL
-from ..found_settings import as_toml
 from ..inspection import Inspection
-from ..units import units_of
-from .channel_guesses import candidates, is_plainly_named
-from .class_guesses import are_toll_codes, guessed_type, is_count, is_sum, sums_among
-from .column_names import USUAL_SPECIES, channel_of, role_of, says
+from ..units import known_unit, units_of
+from .channel_guesses import BACKGROUND, by_station, is_plainly_named
+from .class_guesses import (
+    are_toll_codes,
+    class_words,
+    counts_all_vehicles,
+    guessed_type,
+    is_count,
+    is_sum,
+    parts_among,
+    sums_among,
+)
+from .column_names import ACCESSORY_WORDS, USUAL_SPECIES, channel_of, role_of, says
 from .file_settings import Log, Traffic
 from .file_survey import Group, survey
 from .patterns import IsOutput
 from .schema import SCHEMA_LINE
-from .toml_files import FILL_IN
+from .toml_files import FILL_IN, as_toml
 
 _UNKNOWN = {
     "date_order": "dmy, mdy or ymd: the file does not settle it",
@@ -81,32 +89,52 @@ _TAIL = [
 ]
 
 
-def _opening(table: str, group: Group, folder: Path) -> Iterator[Line]:
+_TYPES = [
+    _remark("A type is a body and a fuel, as in car_gasoline. The fuels are gasoline, diesel and electric."),
+    _remark("The bodies are car, light_truck, medium_truck, heavy_truck, bus, trailer and container."),
+    _remark("If you did not count that, write light, heavy, a body alone, motorcycle or total."),
+    _remark("List what is not traffic under `ignore = [...]` instead."),
+]
+_SHARE_EXAMPLES = {
+    "light": "car_gasoline = , car_diesel = , light_truck_diesel =",
+    "heavy": "heavy_truck_diesel = , bus_diesel =",
+    TOTAL: "car_gasoline = , heavy_truck_diesel =",
+}
+
+
+def _opening(table: str, group: Group, folder: Path, used: list[str]) -> Iterator[Line]:
+    """The files, and the keys of their plan. `used` are the columns that this table takes."""
     matched = sorted(p.relative_to(folder).as_posix() for p in folder.glob(group.pattern))
     inspection, keys = group.inspection, (Log if table == "logs" else Traffic).model_fields
     yield Line(f"\n[[{table}]]\nfiles = {as_toml(group.pattern if matched == group.names else group.names)}")
     yield from (Line(f"{key} = {as_toml(name)}") for key, name in group.chosen.items())
-    time_columns, step_s = ", ".join(inspection.layout["time_column"]), inspection.layout["interval_s"] or 0
-    yield _remark(f"{len(group.names)} file(s); time from {time_columns}, every {step_s:g} s")
+    time_columns = ", ".join(column.name for column in inspection.plan.clock.columns.values())
+    yield _remark(f"{len(group.names)} file(s); time from {time_columns}, every {inspection.step_s or 0:g} s")
     yield from (Line(f'{key} = "{FILL_IN}"', _UNKNOWN[key]) for key in group.unknown)
-    for note in dict.fromkeys(inspection.notes):
-        if note.level == "warning":
-            yield _remark(f"Check: {note.text}")
-    guessed = {key: value for key, value in inspection.guessed.items() if key in keys and key not in group.unknown}
-    yield from (Line(f"{key} = {as_toml(value)}", "a guess") for key, value in guessed.items())
-    if not {"stamp", "end_column"} & set(guessed):
+    for warning in inspection.warnings:
+        values = dict(warning.values)
+        is_of_another_column = values.get("column") in {*inspection.columns} - {*used, *inspection.statuses}
+        if "codes" not in values and not is_of_another_column:
+            yield _remark(f"Check: {warning.text}")
+    choices = {key: choice for key, choice in group.choices.items() if key in keys and key not in group.unknown}
+    yield from (Line(f"{key} = {as_toml(choice.value)}", choice.reason) for key, choice in choices.items())
+    if codes := sorted({code for name in used for code in group.codes[name]}):
+        yield Line(f"missing = [{', '.join(map(as_toml, codes))}]", "guessed: it lies far beyond every other value")
+    if not {"stamp", "end_column"} & set(choices):
         yield _optional('stamp = "end"', "if a stamp marks the end of its interval, not the start")
 
 
 def _with_role(inspection: Inspection, role: str) -> list[str]:
-    tag = inspection.tags and inspection.tags.tag.name
+    tag = inspection.plan.tags and inspection.plan.tags.tag.name
     plain = (name for name, column in inspection.columns.items() if not column.is_tag and name != tag)
     return [name for name in plain if role_of(name) == role and not channel_of(name)]
 
 
 def _channel_line(channel: str, names: list[str], inspection: Inspection) -> Line:
     column, remarks = inspection.columns[names[0]], []
-    unit = column.unit if column.unit in units_of(channel) else FILL_IN
+    # A last letter is no unit in general, but it is in `temp_c`.
+    unit = column.unit or (known_unit(names[0].rpartition("_")[2]) if channel == "temperature" else None)
+    unit = unit if unit in units_of(channel) else FILL_IN
     if len(names) > 1 and channel == "air_speed":
         remarks.append(f"the column is one of {', '.join(names)}; for the mean of a section's probes, give a list")
     elif len(names) > 1:
@@ -122,10 +150,21 @@ def _channel_line(channel: str, names: list[str], inspection: Inspection) -> Lin
     return Line(line, "; ".join(remarks))
 
 
-def _log_lines(group: Group, channels: dict[str, list[str]], stations: dict[str, None]) -> Iterator[Line]:
+def _log_lines(
+    group: Group, place: str | None, channels: dict[str, list[str]], stations: dict[str, None]
+) -> Iterator[Line]:
+    """A table's station and channels.
+
+    Args:
+        place: The station that the columns' headings name, if the file has several side by side.
+        stations: Those drafted so far, to which this table's are added.
+    """
     inspection = group.inspection
-    named = [name for name in _with_role(inspection, "station") if inspection.columns[name].labels]
-    if named:
+    named = [name for name in _with_role(inspection, "station") if any(inspection.columns[name].labels or ())]
+    if place:
+        stations[place] = None
+        yield Line(f"station = {as_toml(place)}", "from the columns' names")
+    elif named:
         stations |= dict.fromkeys(label for label in inspection.columns[named[0]].labels or {} if label)
         yield Line(f"station_column = {as_toml(named[0])}")
     else:
@@ -134,35 +173,46 @@ def _log_lines(group: Group, channels: dict[str, list[str]], stations: dict[str,
         stations |= {} if set(channels) <= set(AIR_CHANNELS) else {station: None}
         yield Line(f"station = {as_toml(station)}", "from the file's name; files of one station take the same name")
     yield from (_channel_line(channel, names, inspection) for channel, names in channels.items())
-    statuses = _with_role(inspection, "status")[:1]
-    for status in statuses:
+
+
+def _status_lines(inspection: Inspection) -> Iterator[Line]:
+    headed = [name for name in _with_role(inspection, "status") if not says(ACCESSORY_WORDS, name)]
+    for status in [name for name in [*inspection.statuses, *headed] if name in inspection.columns][:1]:
+        cells = ", ".join(list(inspection.columns[status].labels or [])[:8])
         yield _optional(f"status_column = {as_toml(status)}")
-        yield _optional(
-            "status_ok = []", f"the good ones among: {', '.join(list(inspection.columns[status].labels or [])[:8])}"
-        )
-    used = {*named[:1], *statuses, *(name for names in channels.values() for name in names)}
-    if unused := [name for name in inspection.columns if name not in used]:
-        yield _remark(f"Not used: {', '.join(unused[:40])}")
+        yield _optional("status_ok = []", f"the good ones among: {cells}")
 
 
-def _count_lines(labels: list[str], not_counted: dict[str, str], toll_codes: bool = False) -> Iterator[Line]:
+def _log_tables(group: Group, folder: Path, stations: dict[str, None]) -> list[Line]:
+    inspection, lines = group.inspection, []
+    found = by_station(inspection.columns)
+    used = {place: [name for names in channels.values() for name in names] for place, channels in found.items()}
+    for place, channels in found.items():
+        lines += [*_opening("logs", group, folder, used[place]), *_log_lines(group, place, channels, stations)]
+        lines += _status_lines(inspection)
+    named = {name for name in inspection.columns if any(f"_column = {as_toml(name)}" in line.setting for line in lines)}
+    unused = [name for name in inspection.columns if name not in named.union(*used.values())]
+    return [*lines, _remark(f"Not used: {', '.join(unused[:40])}")] if lines and unused else lines
+
+
+def _count_lines(
+    labels: list[str], not_counted: dict[str, str], toll_codes: bool = False, with_reasons: bool = True
+) -> Iterator[Line]:
     by_type: dict[str, list[str]] = defaultdict(list)
     remarks: dict[str, str] = {}
-    for i, label in enumerate((label for label in labels if label not in not_counted), 1):
-        vehicle_type, remark = guessed_type(label, toll_codes)
-        vehicle_type = vehicle_type or (TOTAL if labels == [label] and is_sum(label) else None)
+    counted = [label for label in labels if label not in not_counted]
+    for i, label in enumerate(counted, 1):
+        vehicle_type, remark = (
+            (TOTAL, "") if all(map(counts_all_vehicles, counted)) else guessed_type(label, toll_codes)
+        )
         key = vehicle_type or as_toml(f"{FILL_IN} {i}")
         by_type[key].append(label)
         remarks[key] = remarks.get(key) or remark
-    yield _remark("A type is a body and a fuel, as in car_gasoline. The fuels are gasoline, diesel and electric.")
-    yield _remark("The bodies are car, light_truck, medium_truck, heavy_truck, bus, trailer and container.")
-    yield _remark("If you did not count that, write light, heavy, a body alone, motorcycle or total.")
-    yield _remark("List what is not traffic under `ignore = [...]` instead.")
     for key, columns in by_type.items():
         line = f"counts.{key} = [{', '.join(map(as_toml, columns))}]"
         yield Line(line, remarks[key])
     if not_counted:
-        yield from (_remark(f"{label} is not counted: {why}.") for label, why in not_counted.items())
+        yield from (_remark(f"{label} is not counted: {why}.") for label, why in not_counted.items() if with_reasons)
         yield Line(f"ignore = [{', '.join(map(as_toml, not_counted))}]")
 
 
@@ -172,81 +222,148 @@ def _one_of(key: str, names: list[str]) -> Line:
     return Line(f'{key} = "{FILL_IN}"', f"one of {', '.join(names)}")
 
 
-def _traffic_lines(inspection: Inspection, counts: list[str], class_column: str | None) -> Iterator[Line]:
-    if class_column:
-        yield Line(f"class_column = {as_toml(class_column)}")
-        named = [
-            name
-            for name in counts
-            if role_of(name) in ("count", "total") or (inspection.tags and name == inspection.tags.value.name)
-        ]
-        yield (
-            _one_of("count_column", named) if named else _remark("No count column was found: each row is one vehicle.")
-        )
-    if speeds := [name for name in _with_role(inspection, "speed") if not says(r"limit|max|min|85|限速", name)]:
-        unit = inspection.columns[speeds[0]].unit
-        yield _one_of("speed_column", speeds)
-        yield Line(f'speed_unit = "{unit if unit in units_of("speed") else FILL_IN}"', "one of km/h, mph, m/s")
-    else:
+def _speed_columns(inspection: Inspection) -> list[str]:
+    return [
+        name
+        for name, column in inspection.columns.items()
+        if column.valid and not channel_of(name) and not says(r"limit|max|\bmin|85|限速", name)
+        if column.unit in ("km/h", "mph") or says("speed|速度|[车車]速|скорость", name)
+    ]
+
+
+def _speed_lines(inspection: Inspection, speeds: list[str]) -> Iterator[Line]:
+    if not speeds:
         yield _optional("speed_kmh =", "the traffic's mean speed; needed to follow the air and for design parameters")
-    for direction in _with_role(inspection, "direction")[:1]:
-        seen = ", ".join(inspection.columns[direction].labels or [])
-        yield Line(f"direction_column = {as_toml(direction)}")
-        yield Line(f'forward = ["{FILL_IN}"]', f"from the entrance to the exit; the file has: {seen}")
-        yield Line("reverse = []", "the other way; another bore's traffic goes under `ignore`")
-    lanes = [
+        return
+    unit = inspection.columns[speeds[0]].unit
+    yield _one_of("speed_column", speeds)
+    yield Line(f'speed_unit = "{unit if unit in units_of("speed") else FILL_IN}"', "one of km/h, mph, m/s")
+
+
+def _lane_columns(inspection: Inspection) -> list[str]:
+    """Those that hold a lane's name, and not something that was measured in a lane."""
+    return [
         name
         for name in _with_role(inspection, "lane")
-        if len(inspection.columns[name].labels or range(99)) <= 12 and not guessed_type(name)[0]
+        if 0 < len(inspection.columns[name].labels or ()) <= 12 and not guessed_type(name)[0]
+        if not says(r"\d|flow|count|volume|veh|points|speed|流量|интенсивность", name)
     ]
-    yield from (Line(f"lane_column = {as_toml(lane)}") for lane in lanes[:1])
-    if class_column:
-        labels = [label for label in inspection.columns[class_column].labels or {} if label]
-        totals = {label: "a total, by its name" for label in labels if is_sum(label)}
-        yield from _count_lines(labels, totals, are_toll_codes(class_column, labels))
-        return
-    counts = [name for name in counts if name not in lanes[:1]]
-    sums = sums_among({name: inspection.columns[name] for name in counts})
+
+
+def _stream_lines(inspection: Inspection) -> Iterator[Line]:
+    """The columns that tell the rows of one time apart."""
+    for direction in _with_role(inspection, "direction")[:1]:
+        if seen := ", ".join(filter(None, inspection.columns[direction].labels or [])):
+            yield Line(f"direction_column = {as_toml(direction)}")
+            yield Line(f'forward = ["{FILL_IN}"]', f"from the entrance to the exit; the file has: {seen}")
+            yield Line("reverse = []", "the other way; another bore's traffic goes under `ignore`")
+    for lane in _lane_columns(inspection)[:1]:
+        if (
+            inspection.has_repeated_times
+            or not inspection.is_regular
+            or len(inspection.columns[lane].labels or ()) == 1
+        ):
+            yield Line(f"lane_column = {as_toml(lane)}")
+
+
+def _class_column(inspection: Inspection, counts: list[str]) -> str | None:
+    """The column that names each row's class. Several numeric ones, in a row for each step, are counts of classes."""
+    tags, columns = inspection.plan.tags, inspection.columns
+    headed = _with_role(inspection, "class")
+    if inspection.is_regular and not inspection.has_repeated_times and len(set(headed) & set(counts)) > 1:
+        return None
+    if not inspection.is_regular or inspection.has_repeated_times:
+        headed += [name for name in columns if says(r"model|kind|body|^veh(icle)?$|[车車]辆$", name)]
+    filled = [name for name in [*headed, *([tags.tag.name] if tags else [])] if any(columns[name].labels or ())]
+    labelled = [name for name in filled if any(guessed_type(label)[0] for label in columns[name].labels or ())]
+    return next(iter(labelled or [name for name in filled if name in headed]), None)
+
+
+def _long_table(group: Group, folder: Path, counts: list[str], class_column: str) -> Iterator[Line]:
+    """A row for each class, or for each vehicle."""
+    inspection, tags, speeds = group.inspection, group.inspection.plan.tags, _speed_columns(group.inspection)
+    named = [name for name in counts if role_of(name) in ("count", "total") or (tags and name == tags.value.name)]
+    yield from _opening("traffic", group, folder, [*named, *speeds])
+    yield Line(f"class_column = {as_toml(class_column)}")
+    yield _one_of("count_column", named) if named else _remark("No count column was found: each row is one vehicle.")
+    yield from [*_speed_lines(inspection, speeds), *_stream_lines(inspection), *_TYPES]
+    labels = [label for label in inspection.columns[class_column].labels or {} if label]
+    totals = {label: "a total, by its name" for label in labels if is_sum(label)}
+    yield from _count_lines(labels, totals, are_toll_codes(class_column, labels))
+
+
+def _wide_tables(group: Group, folder: Path, counts: list[str]) -> Iterator[Line]:
+    """A column for each class. Classes that each have a speed of their own get a table each."""
+    inspection, columns, speeds = group.inspection, group.inspection.columns, _speed_columns(group.inspection)
+    not_counted = parts_among({name: columns[name] for name in counts})
+    classes = [name for name in counts if name not in not_counted]
+    sums = sums_among({name: columns[name] for name in classes})
     # A total that stands alone, or beside no part of it, is all that was counted.
-    sums = {name: why for name, why in sums.items() if len(sums) < len(counts)}
+    not_counted |= sums if len(sums) < len(classes) else {}
     others = [
-        n
-        for n, c in inspection.columns.items()
-        if c.valid and n not in counts and guessed_type(n)[0] and n not in speeds
+        name for name in columns if columns[name].valid and name not in [*counts, *speeds] and guessed_type(name)[0]
     ]
-    yield from _count_lines(counts, sums | dict.fromkeys(others, "no count of vehicles"))
+    not_counted |= dict.fromkeys(others, "no count of vehicles")
+    classes = [name for name in classes if name not in not_counted]
+    own_speeds = {name: [speed for speed in speeds if class_words(speed) == class_words(name)] for name in classes}
+    is_by_class = len(classes) > 1 and all(len(own) == 1 and guessed_type(name)[0] for name, own in own_speeds.items())
+    if (
+        len({(columns[speed].valid, columns[speed].total) for speed in speeds}) == 1
+    ):  # One speed, written several times.
+        is_by_class, speeds = False, speeds[:1]
+    tables = [([name], own) for name, own in own_speeds.items()] if is_by_class else [(classes, speeds)]
+    for number, (counted, its_speeds) in enumerate(tables):
+        yield from _opening("traffic", group, folder, [*counted, *its_speeds])
+        yield from [*_speed_lines(inspection, its_speeds), *_stream_lines(inspection), *([] if number else _TYPES)]
+        elsewhere = {name: "it has a table of its own" for name in classes if name not in counted}
+        yield from _count_lines(counted, not_counted | elsewhere, with_reasons=not number)
 
 
 def _tables(group: Group, folder: Path, stations: dict[str, None]) -> list[Line]:
     """The group as a log, as traffic, as both, or as neither."""
-    inspection, lines = group.inspection, []
-    channels = candidates(inspection.columns)
-    counts = [name for name, column in inspection.columns.items() if is_count(name, column)]
+    inspection, columns = group.inspection, group.inspection.columns
+    logs, lanes = _log_tables(group, folder, stations), _lane_columns(inspection)
+    counts = [name for name, column in columns.items() if is_count(name, column) and name not in lanes]
     vehicles = [name for name in counts if guessed_type(name)[0]]
-    if channels:
-        lines += [*_opening("logs", group, folder), *_log_lines(group, channels, stations)]
-    of_classes = [
-        name
-        for name in [*_with_role(inspection, "class"), *([inspection.tags.tag.name] if inspection.tags else [])]
-        if inspection.columns[name].labels
+    untagged = [name for name in counts if not columns[name].is_tag]
+    may_be_long = any(columns[name].is_tag for name in vehicles) or not (vehicles or logs)
+    if may_be_long and (class_column := _class_column(inspection, counts)):
+        return [*logs, *_long_table(group, folder, untagged, class_column)]
+    traffic_words = r"veh|traffic|count|kfz|class|\b(flow|volume)\b|[车車]|交通量|авто|интенсивность"
+    if vehicles or (not logs and any(says(traffic_words, name) for name in counts)):
+        return [*logs, *_wide_tables(group, folder, counts if inspection.plan.tags else untagged)]
+    return logs
+
+
+def _tracer_lines(lines: list[Line], stations: dict[str, None]) -> list[Line]:
+    """With a background and no air speed, as in a street, only a tracer gives factors."""
+    channels = {match[1] for line in lines if (match := re.match(r"channels\.(\w+)", line.setting))}
+    backgrounds = [station for station in stations if says(BACKGROUND, station)]
+    tracers = [name for name in ("co2", "nox", "co") if name in channels]
+    if len(stations) != 2 or len(backgrounds) != 1 or not tracers or channels & {"air_speed", "air_flow"}:
+        return []
+    return [
+        Line(
+            "\n[tracer]", "no air speed was found, so the factors are in proportion to this one; or remove this table"
+        ),
+        Line(f"pollutant = {as_toml(tracers[0])}"),
+        Line(f'ef_g_per_km = "{FILL_IN}"', "the fleet's factor for it, from an inventory or another study"),
+        Line(f"station = {as_toml(next(station for station in stations if station not in backgrounds))}"),
+        Line(f"background = {as_toml(backgrounds[0])}"),
     ]
-    labelled = [
-        name for name in of_classes if any(guessed_type(label)[0] for label in inspection.columns[name].labels or ())
+
+
+def _share_lines(lines: list[Line]) -> list[Line]:
+    """The codes need each vehicle's body and fuel, which a count of light and heavy ones does not tell."""
+    counted = {match[1] for line in lines if (match := re.match(r"counts\.(\w+)", line.setting))}
+    examples = {name: types for name, types in _SHARE_EXAMPLES.items() if name in counted}
+    if not examples:
+        return []
+    shares = [_optional(f"{name} = {{ {types} }}") for name, types in examples.items()]
+    return [
+        Line("\n[shares_pct]", "each class's vehicle types, in percent; needed for baselines and required air"),
+        *shares,
     ]
-    is_tagged = any(inspection.columns[name].is_tag for name in vehicles)
-    class_column = (
-        next(iter(labelled or _with_role(inspection, "class")), None)
-        if is_tagged or not (vehicles or channels)
-        else None
-    )
-    says_traffic = any(
-        says(r"veh|traffic|count|kfz|^(flow|volume)\b|[车車]|交通量|авто|интенсивность", name) for name in counts
-    )
-    if class_column or vehicles or (says_traffic and not channels):
-        if class_column or not inspection.tags:
-            counts = [name for name in counts if not inspection.columns[name].is_tag]
-        lines += [*_opening("traffic", group, folder), *_traffic_lines(inspection, counts, class_column)]
-    return lines
 
 
 def draft_campaign(folder: Path, is_output: IsOutput, translate: Callable[[str], str] = str) -> tuple[str, list[str]]:
@@ -275,5 +392,13 @@ def draft_campaign(folder: Path, is_output: IsOutput, translate: Callable[[str],
         else:
             places.append(_optional("molar_mass_g_mol =", "needed if it is logged in ppm or ppb"))
     left = [Line(), _remark("Files left out:"), *map(_remark, passed_over)] if passed_over else []
-    every = [*_head(folder.resolve().name or "campaign"), *places, *lines, *left, *_TAIL]
+    every = [
+        *_head(folder.resolve().name or "campaign"),
+        *places,
+        *lines,
+        *_tracer_lines(lines, stations),
+        *_share_lines(lines),
+        *left,
+        *_TAIL,
+    ]
     return "".join(f"{line.written(translate)}\n" for line in every), passed_over

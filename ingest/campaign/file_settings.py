@@ -45,6 +45,11 @@ def _zone(name: str) -> str:
     return zones[name.casefold()]
 
 
+def _zone_of_files(name: str) -> str:
+    """A file may also keep a fixed offset that is no whole hour, for which the time zone database has no name."""
+    return name if re.fullmatch(r"UTC[+-]1?\d:(30|45)", name) else _zone(name)
+
+
 def _encoding(name: str) -> str:
     try:
         "a".encode(name)
@@ -85,6 +90,8 @@ DateOrder = Literal["dmy", "mdy", "ymd", "ydm"]
 Day = Annotated[date | Literal["above", "name"], BeforeValidator(_day_or_place)]
 # Each column's name, with the cells that a row may have there.
 Where = dict[str, Texts]
+# For all columns, for none, or for those listed.
+ForColumns = bool | Texts | None
 
 
 class Layout(Model):
@@ -93,9 +100,11 @@ class Layout(Model):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     separator: str | None = Field(default=None, min_length=1, max_length=1, pattern=r'[^\r\n"]')
     decimal: Literal[".", ","] | None = None
+    stamp_prefix: bool | None = None
     members: Texts = []
     sheet: Texts = []
-    header_row: Annotated[list[Annotated[int, Field(ge=1, le=500)]], BeforeValidator(_numbers_listed)] = []
+    header_row: Annotated[list[Annotated[int, Field(ge=1, le=600)]], BeforeValidator(_numbers_listed)] = []
+    names: Texts = []
     lines: Annotated[list[PositiveInt], Field(min_length=2, max_length=2)] | None = None
     hours_as_columns: bool | None = None
     fill_down: Texts = []
@@ -105,6 +114,7 @@ class Layout(Model):
     time_unit_s: float | None = Field(default=None, gt=0, le=86400)
     first_slot: int = Field(default=0, ge=0, le=1)
     twelve_hour: bool | None = None
+    midnight_ends_day: bool | None = None
     date: Day | None = None
     date_order: DateOrder | None = None
     year: int | None = Field(default=None, ge=1950, le=2200)
@@ -133,15 +143,16 @@ class WithStatus(Model):
         return self
 
 
-class Files(Layout, WithStatus):
-    files: Annotated[list[WrittenPath], BeforeValidator(_listed), Field(min_length=1)]
-    timezone: Zone | None = None
+class ReadSettings(Layout, WithStatus):
+    """All that a `ReadPlan` can hold, for logs and counts alike."""
+
+    timezone: Annotated[str, AfterValidator(_zone_of_files)] | None = None
+    stamp_offsets: bool | None = None
+    validity_column: str | dict[str, str] | Literal[False] | None = None
     end_column: Texts = []
     stamp: Literal["start", "end"] | None = None
     interval_s: float | None = Field(default=None, gt=0, le=86400)
     clock_offset_s: float = Field(default=0.0, ge=-4e9, le=4e9)
-    start: LocalTime | None = None
-    end: LocalTime | None = None
     max_gap_min: PositiveFloat = DEFAULT_MAX_GAP_MIN
 
     @model_validator(mode="after")
@@ -156,6 +167,19 @@ class Files(Layout, WithStatus):
             remedy = 'Remove stamp = "end", interval_s, held and running_totals'
             raise SettingError("with end_column, each row has its own start and end", remedy, "end_column")
         return self
+
+
+class Inspected(ReadSettings):
+    """For a file of which it is not yet known whether it is a log or holds counts."""
+
+    held: ForColumns = None
+    running_totals: ForColumns = None
+
+
+class Files(ReadSettings):
+    files: Annotated[list[WrittenPath], BeforeValidator(_listed), Field(min_length=1)]
+    start: LocalTime | None = None
+    end: LocalTime | None = None
 
 
 class Channel(WithStatus):
@@ -190,7 +214,7 @@ class Log(Files):
     station_column: str | None = None
     channels: Annotated[dict[str, Channel], Field(min_length=1)]
     trailing_mean_min: int | None = Field(default=None, ge=1, le=1440)
-    held: bool | None = None
+    held: ForColumns = None
 
     @field_validator("channels")
     @classmethod
@@ -227,7 +251,7 @@ class Traffic(Files):
     reverse: Texts = []
     lane: str = ""
     lane_column: str | None = None
-    running_totals: bool | None = None
+    running_totals: ForColumns = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -253,6 +277,13 @@ class Traffic(Files):
     @property
     def speed_source(self) -> str | None:
         return self.speed_kmh if isinstance(self.speed_kmh, str) else self.speed_column
+
+    @property
+    def count_columns(self) -> list[str]:
+        """Those that hold counts; none for a list of vehicles."""
+        if self.class_column:
+            return [self.count_column] if self.count_column else []
+        return [label for labels in self.counts.values() for label in labels]
 
     @property
     def per_vehicle(self) -> bool:

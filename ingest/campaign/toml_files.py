@@ -1,7 +1,9 @@
 """Reading a TOML file that a user saved, in any editor."""
 
+import json
 import re
 import tomllib
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -69,3 +71,38 @@ def validated(model: type[M], data: dict[str, Any], path: Path | str) -> M:
     except ValidationError as error:
         key, cause, remedy = first_problem(error)
         raise InputError(f"{path}, {key}" if key else str(path), cause, remedy) from None
+
+
+def as_toml(value: Any) -> str:
+    """A value as a user would write it in a campaign file.
+
+    >>> as_toml({"Var": ["CO", 1]}), as_toml(True), as_toml(300.0), as_toml(["Time"])
+    ('{ "Var" = ["CO", 1] }', 'true', '300', '"Time"')
+    """
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{as_toml(key)} = {as_toml(inner)}" for key, inner in value.items()) + " }"
+    if isinstance(value, list):
+        return as_toml(value[0]) if len(value) == 1 else f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, date):
+        return str(value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def keys_in(pairs: list[str]) -> dict[str, Any]:
+    """Settings from the command line. A shell takes the quotes off a text, so one needs none.
+
+    >>> keys_in(["held=true", "stamp = end", 'names=["time", "CO"]'])
+    {'held': True, 'stamp': 'end', 'names': ['time', 'CO']}
+    """
+    keys = {}
+    for pair in pairs:
+        key, equals, value = (piece.strip() for piece in pair.partition("="))
+        if not equals or key == "file":
+            raise InputError("--set", f"{pair!r} sets no key", "Write it as stamp=end")
+        try:
+            keys[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            keys[key] = value
+    return keys

@@ -4,8 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from .header import Row
-from .header_search import looks_like_header
+from .header import Row, looks_like_header
 from .kinds import TEMPORAL, Kind, kind_of
 
 Span = tuple[int, int]

@@ -10,8 +10,7 @@ from datetime import UTC, datetime
 
 from ...analysis.errors import InputError
 from ..units import known_unit, split_unit
-from .header import Column, Header, Row
-from .header_search import columns_of
+from .header import Column, Header, Row, columns_of
 
 _FIRST_LINE = re.compile(r"\s*(\d{2,3})[\s,]+(1001|10[12]0|2[013][16]0|[34]010)(,\s*V[\d_]+)?[\s,]*")
 _TIME_UNITS_S = {"millisec": 1e-3, "sec": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0}

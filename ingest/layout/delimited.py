@@ -1,15 +1,13 @@
 """Lines with a separator between their cells."""
 
 import csv
-import re
 from collections.abc import Iterable
 
 import polars as pl
 
 from .. import size_limits
-from .kinds import TEMPORAL, Kind, kind_of
+from .kinds import TEMPORAL, kind_of
 
-SEPARATORS = "\t;,|，；^~\x1f"
 SPACES = " "
 
 
@@ -22,32 +20,6 @@ def split_line(line: str, separator: str) -> list[str]:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return line.split(separator)
-
-
-def detect_separator(lines: list[str]) -> str:
-    """The separator that leaves most of the text in cells that read as numbers or times."""
-    lines_used = [line for line in lines if line.strip()]
-    body = lines_used[:: max(1, len(lines_used) // 40)]
-
-    def clean_share(separator: str) -> float:
-        clean = 0
-        for line in body:
-            cells = [c.strip() for c in split_line(line, separator)]
-            if len(cells) > 1:
-                clean += sum(len(c) + 1 for c in cells if kind_of(c) in (Kind.NUMBER, *TEMPORAL))
-        return clean / max(1, sum(map(len, body)))
-
-    # A separator runs through the table; spaces also occur inside cells, so they must do clearly better.
-    common = [s for s in SEPARATORS if sum(s in line for line in body) * 3 >= len(body)]
-    scores = {s: clean_share(s) for s in common}
-    # They are out of the question if a separator parts the names as it parts every line under them.
-    for separator in common if body else ():
-        widths = [len(split_line(line.rstrip(separator), separator)) for line in (lines_used[0], *body[1:])]
-        is_names = not re.search(r"\d[.,:]\d\d|^\W*\d", lines_used[0])
-        if is_names and widths[0] > 1 and widths.count(widths[0]) > 0.9 * len(widths):
-            return max(scores, key=lambda s: scores[s])
-    scores[SPACES] = clean_share(SPACES) - (0.3 if any(s != "," for s in common) else 0.15 if common else 0)
-    return max(scores, key=lambda s: scores[s])
 
 
 class TooWide(Exception):

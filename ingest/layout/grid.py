@@ -1,138 +1,146 @@
 """Any supported file as frames of text cells: `row` (as the user's editor numbers it), `c0`, `c1`, ..."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import polars as pl
 
 from ...analysis.errors import InputError
 from .. import size_limits
-from ..campaign.file_settings import Layout
 from .aligned import AlignedBlocks
-from .ames import Ames, read_ames
 from .containers import Part
-from .delimited import SPACES, TooWide, detect_separator, frame_of, split_block, split_line
+from .delimited import SPACES, TooWide, frame_of, split_block
 from .header import Row, row_of
 from .hour_columns import HourColumns
 from .regular import Regular, line_count
+from .stamp_prefix import StampPrefix
 from .text import TextFile
 from .workbooks import parquet_frames
 
 SAMPLE_ROWS = 600
-# The names of the hours stand within so many lines of the top.
-HOUR_HEADING_REACH = 40
+ANY_CELL = pl.col(r"^c\d+$")
 
 
 def rows_of(frame: pl.DataFrame) -> list[Row]:
-    return [row_of(values) for values in frame.select("row", pl.col(r"^c\d+$")).iter_rows()]
+    return [row_of(values) for values in frame.select("row", ANY_CELL).iter_rows()]
+
+
+def check_width(width: int, place: str) -> None:
+    if width > size_limits.MAX_COLUMNS:
+        cause = f"has more than the limit of {size_limits.MAX_COLUMNS} columns"
+        raise InputError(place, cause, "Export only the columns that are needed, with time running down")
+
+
+@dataclass(frozen=True)
+class CellFormat:
+    """How a file's bytes become cells. A workbook or a Parquet file needs only `hour_columns`.
+
+    Attributes:
+        encoding: None while the sample is plain ASCII, which leaves it to the first text that is not.
+        width: The most cells that a line of the sample has.
+        is_aligned: Whether a gap between spaces may be an empty cell, as it cannot in a NASA Ames file.
+    """
+
+    encoding: str | None = None
+    separator: str | None = None
+    width: int = 1
+    is_aligned: bool = True
+    stamp_prefix: StampPrefix | None = None
+    hour_columns: HourColumns | None = None
+
+
+def text_of_part(part: Part, encoding: str | None, expected: Iterable[str] = ()) -> TextFile | None:
+    """None for a workbook or a Parquet file. `expected` are names in the file, which show its code page."""
+    if part.container not in ("text", "gzip"):
+        return None
+    return TextFile(part.open, part.label, part.size, part.container == "gzip", encoding, tuple(expected))
 
 
 class Grid:
-    def __init__(self, part: Part, layout: Layout, expected: Iterable[str] = ()) -> None:
-        self.part, self.label, self.layout = part, part.label, layout
-        self.text, self.cut_row = None, None
+    """One pass through a file. Its first frame can be looked at beforehand, and is not parsed twice."""
+
+    def __init__(self, part: Part, cells: CellFormat, expected: Iterable[str] = ()) -> None:
+        self.part, self.label, self.cells, self._expected = part, part.label, cells, tuple(expected)
+        self.text = text_of_part(part, cells.encoding, expected)
+        # The last line, if it has no line end.
+        self.cut_row: int | None = None
         # Once set, a block that fits it comes with its times and numbers parsed.
         self.regular: Regular | None = None
-        self.hour_columns: HourColumns | None = None
         self.aligned = AlignedBlocks()
-        self._separator: str | None = None
-        self._rest: tuple[Iterator[bytes], int] | None = None
-        if part.container in ("text", "gzip"):
-            zipped = part.container == "gzip"
-            self.text = TextFile(part.open, part.label, part.size, zipped, layout.encoding, tuple(expected))
-            self._separator = layout.separator
-            if zipped:
-                self.text.check_unpacking()
+        self._block, self._first_row = b"", 1
+        self._frames, self._first = self._checked_frames(), list[pl.DataFrame]()
 
-    @cached_property
-    def ames(self) -> Ames | None:
-        """Settings that describe the table outrank this header."""
-        return None if self.layout.header_row or self.layout.started else read_ames(self._sample, self.label)
+    def anew(self, cells: CellFormat | None = None) -> "Grid":
+        """Another pass, from the start."""
+        return Grid(self.part, cells or self.cells, self._expected)
 
-    @cached_property
-    def _sample(self) -> list[str]:
-        lines = self.text.first_lines(SAMPLE_ROWS) if self.text else []
-        self._check_width(max((line.count(s) for line in lines for s in ",;\t"), default=0) // 2)
-        return lines
+    def first_frame(self) -> pl.DataFrame:
+        self._first = self._first or [next(self._frames, frame_of([]))]
+        return self._first[0]
 
-    @property
-    def separator(self) -> str | None:
-        if self.text and self._separator is None:
-            self._separator = self.ames.separator if self.ames else detect_separator(self._sample)
-        return self._separator
+    def frames(self) -> Iterator[pl.DataFrame]:
+        if self._first:
+            yield self._first.pop()
+        yield from self._frames
 
-    def follow(self, head: bytes, encoding: str | None, regular: Regular) -> pl.DataFrame | None:
-        """The first block's readings, if the file opens with `head` and goes on regularly. `frames` gives the rest."""
-        if self.text is None:
-            return None
-        text = replace(self.text, encoding=encoding or self.text.encoding)
-        blocks = text.blocks()
+    def follows(self, head: bytes, regular: Regular) -> bool:
+        """Whether the file opens with `head` and goes on regularly. If so, its first frame is of the rest."""
+        blocks = self.text.blocks() if self.text else iter(())
         block, first_row = next(blocks, b""), head.count(b"\n") + 1
         frame = regular.parse(block, first_row, len(head)) if block.startswith(head) and block != head else None
         if frame is not None:
-            self.text, self.regular, self._separator = text, regular, regular.separator
-            self._rest = blocks, first_row + frame.height
-        return frame
+            self.regular, self._first = regular, [frame]
+            self._frames = self._checked_frames(blocks, first_row + frame.height)
+        return frame is not None
 
-    def head(self, count: int) -> tuple[bytes, str | None]:
-        """The first lines, and the encoding if they show it."""
-        head = "".join(f"{line}\n" for line in self._sample[:count]).encode()
-        return head, self.text.encoding if self.text and not head.isascii() else None
+    def head(self, count: int) -> bytes:
+        """The first lines of the first frame, as text."""
+        return b"".join(line + b"\n" for line in self._block.split(b"\n", count)[:count])
 
-    def _check_width(self, width: int, place: str = "") -> None:
-        if width > size_limits.MAX_COLUMNS:
-            cause = f"has more than the limit of {size_limits.MAX_COLUMNS} columns"
-            raise InputError(
-                self.label + place, cause, "Export only the columns that are needed, with time running down"
-            )
+    def cell_counts(self, rows: pl.Series) -> pl.Series | None:
+        """How many cells, empty ones too, these lines of the latest frame have; none unless a separator parts them."""
+        separator = self.cells.separator
+        if separator in (None, SPACES) or self.cells.hour_columns or rows.is_empty():
+            return None
+        places = rows.cast(pl.Int64) - self._first_row
+        text = self._block.decode()
+        lines = pl.Series(text.split("\n", int(places.to_numpy().max()) + 1)).gather(places)
+        counts = lines.str.replace_all('"[^"]*"', "").str.count_matches(separator or "", literal=True) + 1
+        # A quoted cell may run on into the next line.
+        return counts.set(lines.str.count_matches('"') % 2 == 1, None)
 
-    def frames(self) -> Iterator[pl.DataFrame]:
-        if self.text is not None and self.separator is not None:
-            frames = self._text_frames(self.text, self.separator)
+    def _checked_frames(self, blocks: Iterator[bytes] | None = None, first_row: int = 1) -> Iterator[pl.DataFrame]:
+        if self.text is not None and self.cells.separator is not None:
+            frames = self._text_frames(blocks or self.text.blocks(), self.cells.separator, first_row)
         else:
             frames = parquet_frames(self.part.open, self.label) if self.part.cells is None else [self.part.cells]
         try:
-            for number, frame in enumerate(frames):
-                self._check_width(frame.width - 1)
-                if number == 0 and not self.regular:
-                    self.hour_columns = self._find_hour_columns(frame)
-                yield self.hour_columns.unfolded(frame) if self.hour_columns else frame
+            for frame in frames:
+                check_width(frame.width - 1, self.label)
+                yield self.cells.hour_columns.unfolded(frame) if self.cells.hour_columns else frame
         except TooWide as wide:
-            self._check_width(wide.cells, f", line {wide.row}")
+            check_width(wide.cells, f"{self.label}, line {wide.row}")
             cause = f"has {wide.cells} cells, so many more than the lines around it that they would not fit in memory"
             raise InputError(f"{self.label}, line {wide.row}", cause, "Correct or remove that line") from None
 
-    def _find_hour_columns(self, frame: pl.DataFrame) -> HourColumns | None:
-        asked = self.layout.hours_as_columns
-        if asked is False:
-            return None
-        rows = rows_of(frame.head(SAMPLE_ROWS if asked else HOUR_HEADING_REACH))
-        found = HourColumns.find(rows, bool(asked))
-        if asked and not found:
-            remedy = "Check `separator`, or remove `hours_as_columns`"
-            raise InputError(self.label, "no line names hours in order, as 0, 1, 2 or 08:00, 08:15 do", remedy)
-        return found
-
-    def _text_frames(self, text: TextFile, separator: str) -> Iterator[pl.DataFrame]:
-        aligned = self.aligned = AlignedBlocks()
-        width = 0
-        (blocks, first_row), self._rest = self._rest or (text.blocks(), 1), None
+    def _text_frames(self, blocks: Iterator[bytes], separator: str, first_row: int) -> Iterator[pl.DataFrame]:
+        width = self.cells.width
         for block in blocks:
+            if self.cells.stamp_prefix:
+                block = self.cells.stamp_prefix.as_first_cell(block.decode(), separator).encode()
             if self.regular and (frame := self.regular.parse(block, first_row)) is not None:
                 yield frame
                 first_row += frame.height
                 continue
             count = line_count(block)
-            width = width or max(len(split_line(line, separator)) for line in [*self._sample, "0"])
-            self._check_width(width)
             # A power cut leaves a run of NUL bytes in a logger's file.
             block = block.replace(b"\x00", b"?") if b"\x00" in block else block
+            self._block, self._first_row = block, first_row
             if not block.endswith(b"\n"):
                 self.cut_row = first_row + count - 1
             if separator == SPACES:
                 lines = block.decode().split("\n")[:count]
-                cells = map(str.split, lines) if self.ames else aligned.cells(lines)
+                cells = self.aligned.cells(lines) if self.cells.is_aligned else map(str.split, lines)
                 yield frame_of(enumerate(cells, first_row))
             else:
                 frame = split_block(block, separator, first_row, count, width)

@@ -1,11 +1,13 @@
 """A table's rows and the names of its columns."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...analysis.errors import InputError, suggestion
-from ..campaign.column_names import folded
-from ..units import split_unit
+from ..campaign.column_names import channel_of, folded, role_of
+from ..units import known_unit, split_unit
 from .kinds import TEMPORAL, Kind, kind_of
 
 
@@ -23,7 +25,11 @@ class Row:
         """What readings have in common: where their first time cell is, or -1 for a row of numbers."""
         first = next((i for i, kind in enumerate(self.kinds) if kind in TEMPORAL), None)
         numbers = self.kinds.count(Kind.NUMBER)
-        return first if first is not None else -1 if numbers > 1 and numbers >= self.kinds.count(Kind.TEXT) else None
+        if first is not None or numbers < 2 or numbers < self.kinds.count(Kind.TEXT):
+            return first
+        # Size classes and hours are named by numbers, but no reading says "time".
+        words = (cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind is Kind.TEXT)
+        return None if any(len(word) > 3 and role_of(word) == "time" for word in words) else -1
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
@@ -71,6 +77,11 @@ class Header:
         """A column's first filled cells."""
         return [cell for row in self._usual_rows if (cell := row.cell(column.index))]
 
+    def holds(self, kind: Kind, column: Column) -> bool:
+        """Whether most of a column's first filled cells are of this kind."""
+        cells = self.sample(column)[:40]
+        return 2 * sum(kind_of(cell) is kind for cell in cells) > len(cells)
+
     @cached_property
     def _usual_rows(self) -> list[Row]:
         """Without footers and messages, but with the rows whose date is left out."""
@@ -116,3 +127,24 @@ class Header:
 
     def place(self, label: str) -> str:
         return f"{label}, line {self.row.number}" if self.row and self.row.number else label
+
+
+def columns_of(headings: Sequence[str], unit_row: Row | None, width: int) -> list[Column]:
+    columns, seen = [], Counter[str]()
+    for index in range(max(width, len(headings))):
+        heading = headings[index].lstrip("# ") if index < len(headings) else ""
+        name, unit = split_unit(heading)
+        name = name or f"column {index + 1}"
+        seen[name] += 1
+        unit = unit or (known_unit(unit_row.cell(index)) if unit_row else None)
+        columns.append(Column(index, heading, name if seen[name] == 1 else f"{name} #{seen[name]}", unit))
+    return columns
+
+
+def looks_like_header(row: Row) -> bool:
+    """Whether a row in mid-file names the columns again."""
+    names = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind is Kind.TEXT]
+    if len(names) < 2 or row.anchor is not None or any(len(name) > 150 for name in names):
+        return False
+    roles = [role_of(split_unit(name)[0]) for name in names]
+    return any(role in ("time", "elapsed", "hour") for role in roles) or any(map(channel_of, names))

@@ -33,7 +33,7 @@ def kind_of(cell: str) -> Kind:
     """
     if not cell:
         return Kind.EMPTY
-    if len(cell) > 70 or not any(c.isdigit() for c in cell):
+    if len(cell) > 80 or not any(c.isdigit() for c in cell):
         return Kind.TEXT
     number = _NUMBER.match(cell)
     if _NUMBER.fullmatch(cell) or (number and known_unit(cell[number.end() :]) in _GLUED_UNITS):

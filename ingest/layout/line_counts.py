@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ...analysis.notes import Note, note
-from ..time.number_clocks import runs_together
+from ..time.stamp_formats import runs_together
 from .grid import rows_of
 from .header import Row
 from .kinds import TEMPORAL, Kind
@@ -24,6 +24,9 @@ class LineCounts:
     heading: int = 0
     blank: int = 0
     unwanted: int = 0
+
+    def add_heading(self, count: int, filled: int) -> None:
+        self.total, self.heading, self.blank = self.total + count, self.heading + filled, self.blank + count - filled
 
     def add_readings(self, count: int) -> None:
         self.total, self.table = self.total + count, self.table + count

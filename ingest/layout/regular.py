@@ -111,7 +111,7 @@ def regular_layout(
     header: Header, clock: Clock, layout: Layout, separator: str | None, number_columns: Iterable[str]
 ) -> Regular | None:
     """The quick way for the rows under a header, if their layout has one."""
-    needs_each_row = getattr(layout, "end_column", None) or layout.lines or layout.fill_down or layout.where
+    needs_each_row = layout.lines or layout.fill_down or layout.where
     needs_their_order = clock.own or clock.twelve_hour or clock.swapped or clock.carries_date
     if separator is None or separator not in ",;\t|" or needs_each_row or needs_their_order:
         return None

@@ -1,7 +1,6 @@
-"""A table as a series of pieces: rows with their times, under the header that holds for them."""
+"""A table as a series of pieces: rows with their times, each piece under the plan that holds for it."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -9,43 +8,45 @@ import polars as pl
 
 from ...analysis.errors import InputError
 from ...analysis.notes import Note, note
-from ..campaign.column_names import folded, role_of
-from ..campaign.file_settings import Layout, Where
+from ..campaign.column_names import REMARK_WORDS, folded, says
+from ..campaign.file_settings import Where
+from ..plan import ReadPlan
 from ..size_limits import MAX_HEADER_CHANGES
 from ..time.bulk_parsing import cell
 from ..time.carried_dates import filled_down
-from ..time.clock import PARTS, Clock
-from ..time.clock_choice import find_clock
-from ..time.hourly_runs import HourlyRuns
-from ..time.number_clocks import elapsed_from
-from ..time.timekeeper import Timekeeper
+from ..time.clock import Clock
+from ..time.row_order import RowOrder, midnight_as_end
 from ..time.zones import span_of
-from .containers import Part
-from .grid import SAMPLE_ROWS, Grid, rows_of
-from .header import Header, Row
-from .header_search import candidate_headers, looks_like_header
+from .aligned import UNPLACED
+from .delimited import SPACES
+from .grid import ANY_CELL, Grid, rows_of
+from .header import Header, Row, looks_like_header
+from .kinds import Kind
 from .line_counts import LineCounts, unread_readings
-from .regular import Regular, regular_layout
-from .slipped_cells import check_decimal_commas, marked_malformed
+from .regular import regular_layout
 
 # Each change of header is slow to read, so after this many the rest are first counted.
 CHANGES_BEFORE_COUNTING = 20
 # In one block of the file. Each is looked at singly, in case it is a header.
 MAX_UNTIMED_ROWS = 50_000
-Reading = tuple[Header, Clock]
-
-
-class NoTable(InputError):
-    """Nothing in the file looks like readings."""
+# Given the plan so far, the cells from some line on and a line of names among them: their plan, if they are a header.
+Replan = Callable[[ReadPlan, pl.DataFrame, Row], ReadPlan | None]
 
 
 @dataclass(frozen=True)
 class Piece:
     """`frame` has `row`, the cells, `time`, and `malformed` where a row's cells cannot be trusted."""
 
-    header: Header
-    clock: Clock
+    plan: ReadPlan
     frame: pl.DataFrame
+
+    @property
+    def header(self) -> Header:
+        return self.plan.header
+
+    @property
+    def clock(self) -> Clock:
+        return self.plan.clock
 
     def matching(self, where: Where, label: str) -> pl.Series:
         """Which rows have one of the given cells in each given column."""
@@ -57,181 +58,98 @@ class Piece:
         return self.frame.select(pl.all_horizontal(tests)).to_series()
 
 
-@dataclass(frozen=True)
-class Precedent:
-    """What one file showed, for the next that opens with the same lines: a logger writes all its days alike."""
-
-    head: bytes
-    encoding: str | None
-    header: Header
-    clock: Clock
-    regular: Regular
-
-
 class Table:
-    """`own_times` gives the time columns of the value columns for which the campaign file names them."""
+    """Reads a grid by a plan. It decides nothing: at a line that may be a new header, it asks `replan`."""
 
-    def __init__(
-        self, part: Part, layout: Layout, expected: Iterable[str] = (), own_times: Mapping[str, list[str]] | None = None
-    ) -> None:
-        self.part, self.label, self.layout, self._own_times = part, part.label, layout, own_times or {}
-        self.grid = Grid(part, layout, expected)
+    def __init__(self, grid: Grid, plan: ReadPlan, replan: Replan) -> None:
+        self.grid, self.plan, self._replan = grid, plan, replan
+        self.label, self.settings = plan.label, plan.settings
         self.notes: list[Note] = []
         self.lines = LineCounts()
-        self.times = Timekeeper(self.label, layout, self.grid.frames, self.notes)
-        self.precedent: Precedent | None = None
-        # The settings that stand for guesses which were made on its values.
-        self.guessed: dict[str, object] = {}
-        # Of a table among several: its columns' names, and its first and last time.
-        self.names: list[str] = []
+        # Its first and last time, if it is one of several in its file.
         self.span: tuple[datetime, datetime] | None = None
+        self._order = RowOrder(self.label, self.notes)
         self._last_filled: dict[str, str | None] = {}
         self._changes, self._time_headings = 0, set[str]()
-        self._timed, self._untimed = 0, 0
+        self._timed, self._untimed, self._has_short_rows = 0, 0, False
 
-    def _clock(self, header: Header, layout: Layout) -> Clock | None:
-        clock = find_clock(header, layout, self.label, self.part.name)
-        for name, time_columns in self._own_times.items() if clock else ():
-            if clock and (column := header.find(name, self.label)):
-                own = find_clock(header, layout.model_copy(update={"time_column": time_columns}), self.label)
-                clock = replace(clock, own=clock.own | {column.index: own or clock})
-        return clock
-
-    def _detect(self, rows: list[Row], layout: Layout) -> Reading | None:
-        refusal = None
-        for header in candidate_headers(rows, layout.header_row, any_digits=True):
-            try:
-                if clock := self._clock(header, layout):
-                    check_decimal_commas(header, self.grid, layout)
-                    return header, clock
-            except InputError as error:
-                refusal = refusal or error
-        if refusal:
-            raise refusal
-        return None
-
-    def _first_header(self, frame: pl.DataFrame) -> Reading | None:
-        rows = rows_of(frame.head(SAMPLE_ROWS))
-        if ames := self.grid.ames:
-            header, unit_s = ames.header(rows), self.layout.time_unit_s or ames.unit_s
-            if unit_s is None:
-                raise InputError(f"{self.label}, line 9", "the time has no plain unit", "Give `time_unit_s`")
-            return (header, elapsed_from(ames.origin, header.columns[0], unit_s)) if header.body else None
-        if self.layout.lines and self.layout.lines[0] > 1 and not self.layout.header_row:
-            first, last = self.layout.lines
-            rows = rows_of(frame.filter(pl.col("row").is_between(first, last)).head(SAMPLE_ROWS))
-            above = [r for r in rows_of(frame.filter(pl.col("row") < first).head(SAMPLE_ROWS)) if r.anchor is None]
-            rows = [*above, *rows]
-        if detected := self._detect(rows, self.layout):
-            return detected
-        filled = [row for row in rows if row.cells]
-        if frame.height < SAMPLE_ROWS and (
-            not filled or (looks_like_header(filled[-1]) and all(r.anchor is None for r in filled))
-        ):
-            return None
-        remedy = (
-            "Check that it is a log, or state `time_column`, `time_format`, `header_row`, `separator` or `encoding`"
+    def first_piece(self, frame: pl.DataFrame) -> Piece:
+        """What the plan makes of the first cells, for a look at them. The table is not read on afterwards."""
+        if "time" in frame.columns:
+            return self._parsed_piece(self.plan, frame)
+        self._order.day = self.plan.clock.date_above
+        piece = self._until_change(self._within_lines(_from_first_reading(frame, self.plan)), self.plan)[0]
+        wanted = (
+            piece.frame.filter(piece.matching(self.settings.where, self.label)) if self.settings.where else piece.frame
         )
-        raise NoTable(self.label, f"no table with a time column was found in its first {SAMPLE_ROWS} lines", remedy)
+        return replace(piece, frame=wanted) if wanted.height else piece
 
-    def look_ahead(self) -> None:
-        """Find `names`."""
-        frame = next(self.grid.frames(), None)
-        if frame is not None and frame.height and (reading := self._first_header(frame)):
-            header, clock = reading
-            self.names = [
-                column.name
-                for column in header.columns
-                if column not in clock.all_columns and not re.search(r"\d{4}", column.name)
-            ]
-
-    def pieces(self, number_columns: Sequence[str] = (), precedent: Precedent | None = None) -> Iterator[Piece]:
+    def pieces(self, number_columns: Sequence[str] = ()) -> Iterator[Piece]:
         """Every row after the header, but for empty rows and the header's repeats.
 
         The cells of `number_columns` may come as numbers.
         """
-        current: Reading | None = None
-        precedent = None if self.part.unchosen else precedent
-        if precedent and (first := self.grid.follow(precedent.head, precedent.encoding, precedent.regular)) is not None:
-            current, self.precedent = (precedent.header, precedent.clock), precedent
-            above = precedent.head.splitlines()
-            blank = sum(not line.strip(b" \t,;") for line in above)
-            self.lines = LineCounts(total=len(above), heading=len(above) - blank, blank=blank)
-            yield self._parsed_piece(current, first)
-        for frame in self.grid.frames():
-            if current and "time" in frame.columns:
-                yield self._parsed_piece(current, frame)
+        plan = self.plan
+        for number, frame in enumerate(self.grid.frames()):
+            if number == 0:
+                self._begin(plan, number_columns)
+            if "time" in frame.columns:
+                if number == 0:
+                    self.lines.add_heading(frame["row"][0] - 1, len(plan.header.above_body))
+                yield self._parsed_piece(plan, frame)
                 continue
-            rest = frame
-            if current is None and frame.height:
-                if (current := self._first_header(frame)) is None:
-                    self.lines.add(frame, [], [])
-                    return
-                current, rest = self._begin(current, frame, number_columns)
-                if self.grid.regular and current[0].row and self._holds_for_other_files(current):
-                    head, encoding = self.grid.head(current[0].body[0].number - 1)
-                    self.precedent = Precedent(head, encoding, *current, self.grid.regular)
-            rest, table_rows = self._within_lines(rest), []
-            unwanted_rows = (
-                [frame["row"].filter(~frame["row"].is_between(self.layout.lines[0], self.layout.lines[1]))]
-                if self.layout.lines
-                else []
-            )
-            while current and rest.height:
-                piece, rest, following = self._until_change(rest, *current)
-                wanted = piece.matching(self.layout.where, self.label) if self.layout.where else None
-                if wanted is not None:
+            rest = self._within_lines(_from_first_reading(frame, plan) if number == 0 else frame)
+            table_rows, unwanted_rows = [], []
+            if lines := self.settings.lines:
+                unwanted_rows.append(frame["row"].filter(~frame["row"].is_between(lines[0], lines[1])))
+            while rest.height:
+                piece, rest, following = self._until_change(rest, plan)
+                if self.settings.where:
+                    wanted = piece.matching(self.settings.where, self.label)
                     unwanted_rows.append(piece.frame["row"].filter(~wanted))
                     piece = replace(piece, frame=piece.frame.filter(wanted))
                 table_rows.append(piece.frame["row"])
                 self._widen_span(piece.frame)
+                self._check_short_rows(piece)
                 if piece.frame.height:
                     yield piece
                 if following:
-                    current, rest = self._begin(following, rest, number_columns)
-                    self._count_change(current[1])
+                    plan, rest = following, _from_first_reading(rest, following)
+                    self._begin(plan, number_columns)
+                    self._count_change(plan.clock)
             self.notes += unread_readings(self.lines.add(frame, table_rows, unwanted_rows), self.label)
-        self._finish(current)
+        self._finish(plan.clock)
 
-    def _holds_for_other_files(self, reading: Reading) -> bool:
-        """A file must read alike whether or not another was read before it, so nothing may rest on this one's dates."""
-        header, clock = reading
-        stamp = header.body[0].cell(HourlyRuns.columns_of(clock)[0].index)
-        is_day_first = clock.order == "dmy" and re.match(r"\d\d?\.\d\d?\.\d{4}", stamp)
-        is_settled = clock.formats or self.layout.date_order or re.match(r"\d{4}\D", stamp) or is_day_first
-        return bool(is_settled) and not self.notes
+    def _begin(self, plan: ReadPlan, number_columns: Sequence[str]) -> None:
+        self.notes += plan.notes
+        self._order.day = plan.clock.date_above or self._order.day
+        if plan.end_clock or plan.cells.hour_columns:
+            self.grid.regular = None
+        elif plan is not self.plan or self.grid.regular is None:
+            self.grid.regular = regular_layout(
+                plan.header, plan.clock, plan.settings, plan.cells.separator, number_columns
+            )
 
-    def _parsed_piece(self, current: Reading, frame: pl.DataFrame) -> Piece:
+    def _parsed_piece(self, plan: ReadPlan, frame: pl.DataFrame) -> Piece:
+        if plan.clock.midnight_ends_day:
+            frame = frame.with_columns(midnight_as_end(pl.col("time")))
         self._timed += frame.height
         self.lines.add_readings(frame.height)
         self._widen_span(frame)
-        return Piece(*current, frame)
+        return Piece(plan, frame)
 
     def _widen_span(self, frame: pl.DataFrame) -> None:
-        if self.part.unchosen and (span := span_of(frame["time"])):
+        if self.grid.part.unchosen and (span := span_of(frame["time"])):
             known = self.span or span
             self.span = min(known[0], span[0]), max(known[1], span[1])
 
     def _within_lines(self, frame: pl.DataFrame) -> pl.DataFrame:
-        return (
-            frame.filter(pl.col("row").is_between(self.layout.lines[0], self.layout.lines[1]))
-            if self.layout.lines
-            else frame
-        )
+        lines = self.settings.lines
+        return frame.filter(pl.col("row").is_between(lines[0], lines[1])) if lines else frame
 
-    def _begin(
-        self, reading: Reading, frame: pl.DataFrame, number_columns: Sequence[str]
-    ) -> tuple[Reading, pl.DataFrame]:
-        """The reading with its clock settled, and the rows under its header."""
-        header, frame = reading[0], frame.filter(pl.col("row") >= reading[0].body[0].number)
-        clock = self.times.begin(header, reading[1], frame)
-        regular = regular_layout(header, clock, self.layout, self.grid.separator, number_columns)
-        self.grid.regular = None if self.grid.hour_columns else regular
-        return (header, clock), frame
-
-    def _finish(self, current: Reading | None) -> None:
-        if current and (self._untimed > max(self._timed, 20) or (self._untimed and not self._timed)):
-            raise self._no_times(self._untimed, self._timed + self._untimed, current[1])
+    def _finish(self, clock: Clock) -> None:
+        if self._untimed > max(self._timed, 20) or (self._untimed and not self._timed):
+            raise self._no_times(self._untimed, self._timed + self._untimed, clock)
         if self.grid.aligned.short_rows:
             text = (
                 "{file}: {count} lines have fewer cells than the others, and are taken to lack their last ones. If "
@@ -248,8 +166,8 @@ class Table:
 
     def _changes_ahead(self) -> int:
         """Quickly: the rows that hold a time's heading, and differ from the last such row."""
-        cells, headers = pl.col(r"^c\d+$").cast(pl.String).str.strip_chars(), []
-        for frame in (frame for frame in self.grid.frames() if "time" not in frame.columns):
+        cells, headers = ANY_CELL.cast(pl.String).str.strip_chars(), []
+        for frame in self.grid.anew().frames():
             with_heading = frame.filter(pl.any_horizontal(cells.is_in(sorted(filter(None, self._time_headings)))))
             headers.append(with_heading.select(pl.concat_str(cells, separator="\n", ignore_nulls=True).alias("header")))
         return pl.concat(headers)["header"].rle().len() - 1
@@ -259,80 +177,92 @@ class Table:
         remedy = "Check `time_column`, `time_format` and `date_order`; `tunnelef inspect` shows how the file is read"
         return InputError(self.label, f"{untimed} of {rows} rows have no readable time in {names}", remedy)
 
-    def _filled_down(self, frame: pl.DataFrame, header: Header, clock: Clock) -> pl.DataFrame:
+    def _filled_down(self, frame: pl.DataFrame, plan: ReadPlan) -> pl.DataFrame:
         """The columns of `fill_down` but the date, which its clock carries."""
-        for column in (header.require(name, self.label) for name in self.layout.fill_down):
-            if column != clock.columns.get("date") and (key := f"c{column.index}") in frame.columns and frame.height:
+        for column in (plan.header.require(name, self.label) for name in self.settings.fill_down):
+            if (
+                column != plan.clock.columns.get("date")
+                and (key := f"c{column.index}") in frame.columns
+                and frame.height
+            ):
                 filled = filled_down(pl.col(key), self._last_filled.get(column.name))
-                frame = frame.with_columns(
-                    pl.when(pl.any_horizontal(pl.col(r"^c\d+$").is_not_null())).then(filled).alias(key)
-                )
+                frame = frame.with_columns(pl.when(pl.any_horizontal(ANY_CELL.is_not_null())).then(filled).alias(key))
                 self._last_filled[column.name] = frame[key].drop_nulls().last() or self._last_filled.get(column.name)  # pyright: ignore[reportArgumentType]
         return frame
 
-    def _until_change(
-        self, frame: pl.DataFrame, header: Header, clock: Clock
-    ) -> tuple[Piece, pl.DataFrame, Reading | None]:
-        """The rows up to a changed header, the rows after it, and that header."""
-        timed = self.times.labelled(self._filled_down(frame, header, clock), clock)
+    def _until_change(self, frame: pl.DataFrame, plan: ReadPlan) -> tuple[Piece, pl.DataFrame, ReadPlan | None]:
+        """The rows up to a changed header, the rows after it, and their plan."""
+        timed = self._order.labelled(self._filled_down(frame, plan), plan.clock)
         rest, following = frame.clear(), None
         if timed["time"].has_nulls():
-            timed = timed.filter(pl.any_horizontal(pl.col(r"^c\d+$").is_not_null()))
+            timed = timed.filter(pl.any_horizontal(ANY_CELL.is_not_null()))
             untimed = timed.filter(pl.col("time").is_null())
             if untimed.height > MAX_UNTIMED_ROWS:
-                raise self._no_times(untimed.height, timed.height, clock)
+                raise self._no_times(untimed.height, timed.height, plan.clock)
             as_written = frame.filter(pl.col("row").is_in(untimed["row"].implode())).unique("row", maintain_order=True)
-            skipped, following, start = self._scan(frame, rows_of(as_written), header, clock)
+            skipped, following, start = self._scan(frame, rows_of(as_written), plan)
             timed = timed.filter(~pl.col("row").is_in(skipped))
             if following:
                 timed, rest = timed.filter(pl.col("row") < start), frame
         self._timed, self._untimed = self._timed + timed["time"].count(), self._untimed + timed["time"].null_count()
-        timed = self.times.in_order(timed, header, clock)
-        return Piece(header, clock, marked_malformed(timed, header, self.grid)), rest, following
+        timed = self._order.mended(timed, plan.header, plan.clock)
+        return Piece(plan, self._marked_malformed(timed, plan.header)), rest, following
 
-    def _scan(
-        self, frame: pl.DataFrame, untimed: list[Row], header: Header, clock: Clock
-    ) -> tuple[list[int], Reading | None, int]:
-        """Among rows without a time: those to skip, and the first new header with the row where it starts."""
+    def _scan(self, frame: pl.DataFrame, untimed: list[Row], plan: ReadPlan) -> tuple[list[int], ReadPlan | None, int]:
+        """Among rows without a time: those to skip, and the first new header's plan with the row where it starts."""
+        header, is_elapsed = plan.header, plan.clock.is_elapsed
         joined = [row for row in header.below if row.number in header.joined_rows]
         known = {row.cells for row in [header.row, header.unit_row, *header.preamble, *joined] if row} | {()}
         skipped = [row.number for row in untimed if row.cells in known]
         start = 0
         for i, row in enumerate(untimed):
             follows = i > 0 and untimed[i - 1].number == row.number - 1
-            start = start if follows and (untimed[i - 1].anchor is None or clock.is_elapsed) else row.number
+            start = start if follows and (untimed[i - 1].anchor is None or is_elapsed) else row.number
             repeat = header.row is not None and row.cells == header.row.cells
             units_follow = i + 1 < len(untimed) and untimed[i + 1].number == row.number + 1
-            changed = clock.is_elapsed or (units_follow and untimed[i + 1].cells not in known)
-            if (repeat and changed) or (row.cells not in known and looks_like_header(row)):
-                rows = rows_of(frame.filter(pl.col("row") >= start).head(row.number - start + 80))
-                detected = self._under_new_header(rows, row, clock)
-                if detected and self._fits(detected[1], header):
-                    return skipped, detected, start
+            changed = is_elapsed or (units_follow and untimed[i + 1].cells not in known)
+            is_new = (repeat and changed) or (row.cells not in known and looks_like_header(row))
+            if is_new and (following := self._replan(plan, frame.filter(pl.col("row") >= start), row)):
+                return skipped, following, start
         return skipped, None, 0
 
-    def _under_new_header(self, rows: list[Row], names: Row, before: Clock) -> Reading | None:
-        """It may call its time otherwise than the first. With no new start, elapsed time goes on from the last."""
-        layouts = [self.layout.model_copy(update={"header_row": []})]
-        if self.layout.time_column:
-            layouts.append(layouts[0].model_copy(update={"time_column": []}))
-        if before.is_elapsed:
-            layouts.append(layouts[0].model_copy(update={"started": before.origin, "time_unit_s": before.unit_s}))
-        for layout in layouts:
-            try:
-                detected = self._detect(rows, layout)
-            except InputError:
-                if layout is layouts[-1] and any(row.anchor is not None for row in rows if row.number > names.number):
-                    raise
-            else:
-                if detected is None or detected[0].row is None:
-                    return None
-                return detected if names.number in (detected[0].row.number, *detected[0].joined_rows) else None
-        return None
+    def _marked_malformed(self, frame: pl.DataFrame, header: Header) -> pl.DataFrame:
+        """Mark rows whose cells may have slipped: extra numbers, unplaced words, or a last line cut short."""
+        grid, width, doubts = self.grid, len(header.columns), []
+        if f"c{width}" in frame.columns and frame[f"c{width}"].count():
+            sample = header.body[:100]
+            is_usual = sum(r.kinds[width : width + 1] == [Kind.NUMBER] for r in sample) * 5 > len(sample)
+            if not is_usual:
+                doubts.append(cell(frame, width).str.contains(r"^\s*[-+]?[\d.]+\s*$"))
+        if grid.cells.separator == SPACES:
+            doubts.append(pl.any_horizontal(ANY_CELL == UNPLACED))
+        if frame.height > 1 and frame["row"][-1] == grid.cut_row and not grid.cells.hour_columns:
+            last = f"c{width - 1}"
+            if last in frame.columns and frame[last][-1] is None and frame[last].tail(20).null_count() == 1:
+                doubts.append(pl.col("row") == grid.cut_row)
+        return frame.with_columns(malformed=pl.any_horizontal(doubts).fill_null(False)) if doubts else frame
 
-    @staticmethod
-    def _fits(clock: Clock, old: Header) -> bool:
-        """A new header names its time columns as such; a logger's message or a torn line in mid-file does not."""
-        named = [c.heading for c in clock.columns.values() if c.heading]
-        was_first = old.row is not None and named == [old.columns[0].heading]
-        return old.row is None or was_first or all(role_of(heading) in ("time", "elapsed", *PARTS) for heading in named)
+    def _check_short_rows(self, piece: Piece) -> None:
+        """A row with fewer cells than names may lack any of them. It is read as lacking its last, and that is said."""
+        names, frame = piece.plan.choices.get("names"), piece.frame
+        needed = [c.index for c in piece.header.columns if c.heading and not says(REMARK_WORDS, c.name)]
+        if self._has_short_rows or not needed or not names or names.basis != "proved":
+            return
+        if f"c{needed[-1]}" in frame.columns and not frame[f"c{needed[-1]}"].has_nulls():
+            return
+        is_number = (cell(frame, c.index).str.contains(r"^\s*-?[\d.,]+\s*$") for c in piece.plan.untimed_columns)
+        is_open = (
+            cell(frame, needed[-1]).is_null() & pl.col("time").is_not_null() & pl.any_horizontal(False, *is_number)
+        )
+        rows = frame.filter(is_open, pl.col("row") != (self.grid.cut_row or 0))["row"]
+        if (counts := self.grid.cell_counts(rows)) is not None and len(short := rows.filter(counts <= needed[-1])):
+            text = (
+                "{file}: lines such as {line} have fewer cells than there are names, and are taken to lack their last "
+                "ones. Give `names` to confirm that. If their cells have slipped, leave them out with `lines`."
+            )
+            self.notes.append(note("warning", "data", text, file=self.label, line=short[0]))
+            self._has_short_rows = True
+
+
+def _from_first_reading(frame: pl.DataFrame, plan: ReadPlan) -> pl.DataFrame:
+    return frame.slice(frame["row"].search_sorted(plan.header.body[0].number, "left"))

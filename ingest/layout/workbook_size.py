@@ -1,14 +1,21 @@
 """Refuses, before it is loaded, a workbook that would not fit in memory.
 
-The reader holds every cell up to a sheet's furthest filled one. A sheet need not state its size, nor state it
-rightly, so its cells are counted.
+The reader holds every cell up to a sheet's furthest filled one, and each cell's own copy of its text. A sheet need not
+state its size, nor state it rightly, so its cells are counted. The record numbers are those of [MS-XLSB] 2.3.2 and
+[MS-XLS] 2.3.2.
 """
 
 import re
+import struct
 import zipfile
+from array import array
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import IO
+
+import olefile
 
 from ...analysis.errors import InputError
 from .. import size_limits
@@ -19,14 +26,30 @@ _ANY_CELL = re.compile(rb"<(?:\w+:)?c[\s/>]")
 _ROW = re.compile(rb"<(?:\w+:)?row\b(?:[^>]*?\sr\s*=\s*.(\d+))?")
 _PLACELESS = re.compile(rb"<(?:\w+:)?(?:c|row)\s*/?>")
 _OPEN_DOCUMENT_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)([\s/>][^<]*)")
+_SHARED_STRING = re.compile(rb"<(?:\w+:)?si[\s/>]")
+# A cell that shows a shared string, with that string's number if it follows plainly.
+_SHOWS_STRING = re.compile(rb"\st\s*=\s*[\"']s[\"'](?:[^<>]*>\s*<(?:\w+:)?v>(\d{1,9})(?!\d))?")
 _LAST_BYTES = 4096
+_XLSB_ROW, _XLSB_CELLS, _XLSB_SHOWS_STRING, _XLSB_STRING = 0, range(2, 12), 7, 19
+_XLS_SHEET, _XLS_STRINGS, _XLS_CONTINUED, _XLS_SHOWS_STRING, _XLS_NUMBERS = 0x809, 0xFC, 0x3C, 0xFD, 0xBD
+_XLS_CELLS = (0x6, 0xD6, 0x203, 0x204, 0x205, 0x27E, _XLS_SHOWS_STRING, _XLS_NUMBERS)
 
 
 @dataclass
 class Extent:
+    """Of one sheet. `shown` counts its cells by the shared string that they show; none stands for any."""
+
     rows: int = 0
     columns: int = 0
     filled: int = 0
+    shown: Counter[int | None] = field(default_factory=Counter)
+    # Text that is written once for many cells, and records that hold no value.
+    repeated_bytes: int = 0
+    other_records: int = 0
+
+    def add_cell(self, row: int, column: int) -> None:
+        """Both are counted from zero."""
+        self.rows, self.columns, self.filled = max(self.rows, row + 1), max(self.columns, column + 1), self.filled + 1
 
     @property
     def cells(self) -> int:
@@ -71,16 +94,88 @@ def _growing_extent(member: IO[bytes]) -> Iterator[Extent]:
 
 def _open_document_extent(member: IO[bytes]) -> Iterator[Extent]:
     """There one tag may stand for a million rows or cells. Only the tag counts as filled."""
-    extent, row, column = Extent(), 0, 0
+    extent, row, column, rows_alike, cells_alike = Extent(), 0, 0, 1, 1
     for block in _blocks(member):
-        for kind, attributes in _OPEN_DOCUMENT_TAG.findall(block):
+        before, *pieces = _OPEN_DOCUMENT_TAG.split(block)
+        extent.repeated_bytes += len(before) * (cells_alike - 1)
+        for kind, attributes, content in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
             times = int(match[1][:12]) if (match := re.search(rb"-repeated\s*=\s*.(\d+)", attributes)) else 1
             row, column = (row + times, 0) if kind == b"-row" else (row, column + times)
+            rows_alike, cells_alike = times if kind == b"-row" else rows_alike, 1
             if b"value-type" in attributes:
-                extent = Extent(row, max(extent.columns, column), extent.filled + 1)
+                extent.add_cell(row - 1, column - 1)
+                cells_alike = rows_alike * times
+                extent.repeated_bytes += (len(content) + len(attributes)) * (cells_alike - 1)
             elif not kind and b"table:name" in attributes:
                 row = extent.rows
         yield extent
+
+
+def _xml_string_lengths(member: IO[bytes]) -> Iterator[list[int]]:
+    """Each shared string's bytes, markup included, a block at a time."""
+    starts, offset = [], 0
+    for block in _blocks(member):
+        starts = [*starts[-1:], *(offset + match.start() for match in _SHARED_STRING.finditer(block))]
+        offset += len(block)
+        yield [end - start for start, end in pairwise(starts)]
+    yield [offset - start for start in starts[-1:]]
+
+
+def _xlsb_records(member: IO[bytes]) -> Iterator[tuple[int, int, bytes]]:
+    """Each record's type, its length, and its first bytes. Both numbers are written seven bits to a byte."""
+    data, at = b"", 0
+    while True:
+        if len(data) - at < 20:
+            member.seek(max(0, at - len(data)), 1)
+            data, at = data[at:] + member.read(size_limits.MIB), 0
+            if len(data) < 2:
+                return
+        kind, at = data[at], at + 1
+        if kind > 127:
+            kind, at = (kind & 127) | (data[at] & 127) << 7, at + 1
+        length = 0
+        for place, byte in enumerate(data[at : at + 4]):
+            length, at = length | (byte & 127) << 7 * place, at + 1
+            if byte < 128:
+                break
+        yield kind, length, data[at : at + 12]
+        at += length
+
+
+def _xlsb_extent(member: IO[bytes]) -> Iterator[Extent]:
+    extent, row = Extent(), 0
+    for number, (kind, _, start) in enumerate(_xlsb_records(member)):
+        if kind in _XLSB_CELLS:
+            extent.add_cell(row, int.from_bytes(start[:4], "little"))
+            if kind == _XLSB_SHOWS_STRING:
+                extent.shown[int.from_bytes(start[8:], "little")] += 1
+        else:
+            row = int.from_bytes(start[:4], "little") if kind == _XLSB_ROW else row
+            extent.other_records += 1
+        if number % 50_000 == 0:
+            yield extent
+    yield extent
+
+
+def _xls_string_lengths(records: list[bytes]) -> Iterator[int]:
+    """In characters. A string that runs on into the next record says anew there whether they take one byte or two."""
+    rest = iter(records)
+    data, at = next(rest), 8
+    while True:
+        while at >= len(data):
+            at, data = at - len(data), next(rest, None)
+            if data is None:
+                return
+        count, flags = struct.unpack_from("<HB", data, at)
+        at, left, is_wide, tail = at + 3, count, flags & 1, 0
+        if flags & 8:  # Runs of formatting, and phonetic text, follow the characters.
+            tail, at = 4 * struct.unpack_from("<H", data, at)[0], at + 2
+        if flags & 4:
+            tail, at = tail + struct.unpack_from("<I", data, at)[0], at + 4
+        while left > (len(data) - at) >> is_wide and (following := next(rest, None)):
+            left, data, at, is_wide = left - ((len(data) - at) >> is_wide), following, 1, following[0] & 1
+        at += (left << is_wide) + tail
+        yield count
 
 
 def too_large_workbook(label: str) -> InputError:
@@ -92,31 +187,117 @@ def too_large_workbook(label: str) -> InputError:
     )
 
 
-def check_workbook(file: IO[bytes], label: str) -> None:
-    too_large = too_large_workbook(label)
-    if not zipfile.is_zipfile(file):
-        return
-    with zipfile.ZipFile(file) as archive:
+class _Workbook:
+    """What has been counted so far. It refuses as soon as a limit is passed."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self.sheets: list[Extent] = []
+        self.string_lengths = array("q")
+
+    def check(self, growing: Extent) -> None:
+        sheets = [*self.sheets, growing]
+        allowed = size_limits.RECORD_ALLOWANCE + size_limits.MAX_RECORDS_PER_CELL * sum(s.filled for s in sheets)
+        if (
+            sum(s.cells for s in sheets) > size_limits.MAX_WORKBOOK_CELLS
+            or sum(s.other_records for s in sheets) > allowed
+        ):
+            raise too_large_workbook(self.label)
+        if len(self.string_lengths) > size_limits.MAX_SHARED_STRINGS:
+            raise too_large_workbook(self.label)
+
+    def add_sheet(self, growing: Iterator[Extent]) -> None:
+        extent = Extent()
+        for extent in growing:
+            self.check(extent)
+        self.sheets.append(extent)
+
+    def count_zipped(self, archive: zipfile.ZipFile) -> None:
+        """An xlsx, xlsb or ods file."""
         if sum(member.file_size for member in archive.infolist()) > size_limits.MAX_WORKBOOK_BYTES:
-            raise too_large
-        sheets = []
+            raise too_large_workbook(self.label)
+        in_xml = []
         for member in archive.infolist():
+            name = member.filename.casefold()
             with archive.open(member) as content:
+                if name.endswith("sharedstrings.xml"):
+                    for lengths in _xml_string_lengths(content):
+                        self.string_lengths.extend(lengths)
+                        self.check(Extent())
+                elif name.endswith("sharedstrings.bin"):
+                    self._count_xlsb_strings(content)
+                elif name.endswith(".bin") and "sheets/" in name and "binaryindex" not in name:
+                    self.add_sheet(_xlsb_extent(content))
+                else:
+                    self.add_sheet((_open_document_extent if name == "content.xml" else _growing_extent)(content))
+                    in_xml += [(member, self.sheets[-1])] if self.sheets[-1].filled else []
+        # Only where a long string could matter are the sheets gone through again, for the cells that show it.
+        most_bytes = max(self.string_lengths, default=0) * sum(sheet.filled for _, sheet in in_xml)
+        for member, sheet in in_xml if most_bytes > size_limits.MAX_WORKBOOK_TEXT_BYTES else ():
+            with archive.open(member) as content:
+                for block in _blocks(content):
+                    sheet.shown.update(int(number) if number else None for number in _SHOWS_STRING.findall(block))
+
+    def _count_xlsb_strings(self, member: IO[bytes]) -> None:
+        for number, (kind, length, _) in enumerate(_xlsb_records(member)):
+            if kind == _XLSB_STRING:
+                self.string_lengths.append(length // 2)
+            if number > size_limits.MAX_SHARED_STRINGS:
+                raise too_large_workbook(self.label)
+
+    def count_xls(self, stream: bytes) -> None:
+        at, extent, strings, last_kind = 0, Extent(), list[bytes](), 0
+        while at + 4 <= len(stream):
+            kind, length = struct.unpack_from("<HH", stream, at)
+            record, at = stream[at + 4 : at + 4 + length], at + 4 + length
+            if kind in _XLS_CELLS and len(record) >= 6:
+                row, column = struct.unpack_from("<HH", record)
+                more = max(0, length // 6 - 2) if kind == _XLS_NUMBERS else 0
+                extent.add_cell(row, column + more)
+                extent.filled += more
+                if kind == _XLS_SHOWS_STRING:
+                    extent.shown[int.from_bytes(record[6:10], "little")] += 1
+                continue
+            if kind == _XLS_STRINGS or (kind == _XLS_CONTINUED and last_kind == _XLS_STRINGS):
+                strings.append(record)
+            elif kind == _XLS_SHEET and extent.filled:
+                self.add_sheet(iter([extent]))
                 extent = Extent()
-                measured = _open_document_extent if member.filename == "content.xml" else _growing_extent
-                for extent in measured(content):
-                    if extent.cells + sum(sheet.cells for sheet in sheets) > size_limits.MAX_WORKBOOK_CELLS:
-                        raise too_large
-                sheets.append(extent)
-    if all(sheet.columns > size_limits.MAX_COLUMNS for sheet in sheets if sheet.filled) and any(
-        sheet.filled for sheet in sheets
-    ):
-        raise InputError(
-            label, f"is past the limit for a workbook ({size_limits.MAX_COLUMNS} columns)", "Delete the stray cells"
-        )
+            last_kind = last_kind if kind == _XLS_CONTINUED else kind
+            extent.other_records += 1
+            if extent.other_records % 50_000 == 0:
+                self.check(extent)
+        self.string_lengths.extend(_xls_string_lengths(strings) if strings else ())
+        self.add_sheet(iter([extent]))
+
+    @property
+    def text_bytes(self) -> int:
+        lengths, longest = self.string_lengths, max(self.string_lengths, default=0)
+        shown = sum((sheet.shown for sheet in self.sheets), Counter())
+        shared = sum(count * (longest if n is None or n >= len(lengths) else lengths[n]) for n, count in shown.items())
+        return shared + sum(sheet.repeated_bytes for sheet in self.sheets)
+
+
+def check_workbook(file: IO[bytes], label: str) -> None:
+    book = _Workbook(label)
+    if file.read(len(olefile.MAGIC)) == olefile.MAGIC:
+        with olefile.OleFileIO(file) as storage:
+            for name in filter(storage.exists, ("Workbook", "Book")):
+                book.count_xls(storage.openstream(name).read())
+    elif zipfile.is_zipfile(file):
+        with zipfile.ZipFile(file) as archive:
+            book.count_zipped(archive)
+    sheets = [sheet for sheet in book.sheets if sheet.filled]
+    if sheets and all(sheet.columns > size_limits.MAX_COLUMNS for sheet in sheets):
+        cause = f"is past the limit for a workbook ({size_limits.MAX_COLUMNS} columns)"
+        raise InputError(label, cause, "Delete the stray cells")
     spanned, filled = sum(sheet.cells for sheet in sheets), sum(sheet.filled for sheet in sheets)
     if spanned > max(size_limits.SHEET_ALLOWANCE_CELLS, size_limits.MAX_SHEET_SPAN_RATIO * filled):
         largest = max(sheets, key=lambda sheet: sheet.cells)
         corner = f"row {largest.rows:,} and column {largest.columns:,}"
         cause = f"is past the limit for a workbook: its {filled:,} cells lie as far out as {corner}"
         raise InputError(label, cause, "Delete the stray cells, or save the table as CSV")
+    if book.text_bytes > size_limits.MAX_WORKBOOK_TEXT_BYTES:
+        limit_mib = size_limits.MAX_WORKBOOK_TEXT_BYTES // size_limits.MIB
+        cause = f"is past the limit for a workbook: its cells show over {limit_mib} MiB of text"
+        raise InputError(label, cause, "Delete the long texts that are repeated down its rows")

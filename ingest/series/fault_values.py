@@ -1,4 +1,4 @@
-"""Numbers that an instrument writes in place of a reading."""
+"""Numbers that cannot be readings: an instrument's codes, its ceiling, and levels that are in another unit."""
 
 import re
 
@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...analysis.notes import Note, note
+from ..units import units_of
 
 _USUAL_CODES = (
     *(-99.0, -99.9, -99.99, -200.0, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0),
@@ -26,6 +27,17 @@ CODE_LIKE = frozenset(
 )
 # These are ours: how far out a value must lie, in multiples of every other, and among how many different ones.
 FAR, VERY_FAR, FEWEST_OTHERS = 2, 8, 5
+# These are ours, in ppm or mg/m3 alike. Air near a road is hardly ever all under the first, or mostly over the second.
+USUAL_LEVELS = {
+    "co": (0.02, 300.0),
+    "no": (0.001, 100.0),
+    "no2": (0.001, 20.0),
+    "nox": (0.001, 120.0),
+    "co2": (20.0, 60_000.0),
+    "pm25": (0.001, 15.0),
+    "pm10": (0.001, 25.0),
+    "extinction": (2e-5, 0.1),
+}
 
 
 def _beyond(code: float, others: np.ndarray, times: float) -> bool:
@@ -81,3 +93,21 @@ def ceiling(numbers: pl.Series, label: str, column: str) -> list[Note]:
         "fault. They are kept. To set them aside, list that value under `missing`."
     )
     return [note("warning", "data", text, file=label, column=column, value=f"{top:g}", count=count)]
+
+
+def implausible_level(numbers: pl.Series, channel: str, unit: str, label: str, column: str) -> list[Note]:
+    """Readings that no air has, but that would be usual a thousand times larger or smaller, as mg/m3 under ug/m3."""
+    values = numbers.drop_nulls().head(100_000).to_numpy()
+    if channel not in USUAL_LEVELS or unit not in units_of(channel) or len(values) < FEWEST_OTHERS:
+        return []
+    (low, high), scale = USUAL_LEVELS[channel], units_of(channel)[unit][1]
+    middle, top = np.sort(values)[[len(values) // 2, len(values) * 19 // 20]]
+    if not (0 < top * scale < low <= 1000 * top * scale or middle * scale > high >= middle * scale / 1000):
+        return []
+    text = (
+        "{file}: {column} is about {value} {unit}, which no air near a road is. If it is really in another unit, "
+        "correct `unit`, or give the channel `gain = {gain}` where the heading is wrong. `gain = 1` confirms it "
+        "as it is."
+    )
+    gain = "1000" if top * scale < low else "0.001"
+    return [note("warning", "data", text, file=label, column=column, value=f"{middle:.3g}", unit=unit, gain=gain)]

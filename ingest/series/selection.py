@@ -7,15 +7,15 @@ import polars as pl
 
 from ...analysis.errors import InputError, suggestion
 from ...analysis.measurements.stream_names import fixed_stream_name, stream_name
-from ...analysis.notes import note
+from ...analysis.notes import Note, note
 from ..campaign.column_names import folded, role_of
 from ..campaign.file_settings import Channel, Log, Traffic, Where, WithStatus
 from ..layout.header import Column
 from ..layout.table import Piece, Table
-from ..time.bulk_parsing import cell
+from ..time.bulk_parsing import cell, texts_of
 from ..units import Conversion, conversion, known_unit, split_unit, units_of
-from .fault_values import ceiling
-from .labels import Tags, invalid_rows, tags_of, texts_of, unit_column_of, unit_columns
+from .fault_values import ceiling, implausible_level
+from .statuses import invalid_rows, is_good
 from .values import Values, cells_of, glued_units, read_values
 
 Columns = list[pl.Expr | pl.Series]
@@ -50,16 +50,20 @@ def stacked(selections: list[Selection]) -> Selection:
     return replace(selections[0], frame=pl.concat([each.frame for each in selections], how="diagonal_relaxed"))
 
 
-def checked_values(table: Table, piece: Piece, column: Column) -> Values:
-    """The column's values. Codes and ceilings among them are reported."""
-    values = read_values(table, piece, column)
+def value_notes(values: Values, piece: Piece, column: Column) -> list[Note]:
+    """What was taken for a code or a thousands separator, and a ceiling on which readings pile up."""
+    label, notes = piece.plan.label, []
     if values.codes:
-        text = "{file}: {codes} in {column} is taken for a missing-value code. `detect_missing = false` keeps it."
+        text = (
+            "{file}: {codes} in {column} is taken for a missing-value code. Listing it under `missing` confirms that, "
+            "and `detect_missing = false` keeps it."
+        )
         codes = ", ".join(f"{code:g}" for code in values.codes)
-        table.notes.append(note("warning", "data", text, file=table.label, codes=codes, column=column.name))
-    if table.layout.detect_missing:
-        table.notes += ceiling(values.numbers, table.label, column.name)
-    return values
+        notes.append(note("warning", "data", text, file=label, codes=codes, column=column.name))
+    if values.thousands_mark:
+        text = "{file}: the {mark} in {column} is taken to part thousands. `decimal` settles that."
+        notes.append(note("warning", "data", text, file=label, mark=repr(values.thousands_mark), column=column.name))
+    return notes + (ceiling(values.numbers, label, column.name) if piece.plan.settings.detect_missing else [])
 
 
 def on_own_clock(piece: Piece, column: Column | None) -> Piece:
@@ -75,7 +79,7 @@ def on_own_clock(piece: Piece, column: Column | None) -> Piece:
 def units_by_row(piece: Piece, column: Column, unit_column: Column | None) -> pl.Series | None:
     """Each row's unit as written, from its own cell or the column of units. A blank has that of the row above."""
     if unit_column:
-        texts = texts_of(piece, unit_column)
+        texts = texts_of(piece.frame, unit_column.index)
         units = texts.replace_strict(
             {text: known_unit(text) or text or None for text in texts.unique()}, return_dtype=pl.String
         )
@@ -86,73 +90,86 @@ def units_by_row(piece: Piece, column: Column, unit_column: Column | None) -> pl
     return units.fill_null(strategy="forward").fill_null(strategy="backward")
 
 
+@dataclass(frozen=True)
+class Located:
+    """`where` chose the `rows`: the user's own, and the tag if the name is a tag's."""
+
+    column: Column | None
+    rows: Piece
+    where: Where
+    is_tag: bool = False
+
+
+def _tags_in(piece: Piece) -> list[str]:
+    tags = piece.plan.tags
+    return [tag for tag in texts_of(piece.frame, tags.tag.index).unique(maintain_order=True) if tag] if tags else []
+
+
+def located(piece: Piece, name: str, unit: str | None = None, where: Where | None = None) -> Located:
+    """A name's column and its rows. In a table of tags, the name may be a tag's."""
+    label, tags, where = piece.plan.label, piece.plan.tags, where or {}
+    column = piece.header.find(name, label, unit)
+    is_tag = column is None and tags is not None
+    if tags and is_tag:
+        known = _tags_in(piece)
+        meant = [tag for tag in known if tag == name]
+        meant = meant or [tag for tag in known if folded(name) in (folded(tag), folded(split_unit(tag)[0]))]
+        column = replace(tags.value, unit=tags.value.unit or (split_unit(meant[0])[1] if meant else None))
+        where = where | {piece.header.setting_for(tags.tag): meant[:1] or [name]}
+    rows = on_own_clock(piece, column)
+    return Located(
+        column, replace(rows, frame=rows.frame.filter(rows.matching(where, label))) if where else rows, where, is_tag
+    )
+
+
+def _absence(piece: Piece, name: str, found: Located) -> InputError:
+    label = piece.plan.label
+    if found.column is None:
+        return piece.header.absent(name, label)
+    if found.is_tag:
+        remedy = suggestion(name, _tags_in(piece))
+        return InputError(piece.header.place(label), f"there is no column or tag {name!r}", remedy)
+    key, wanted = next(iter(found.where.items()))
+    cells = texts_of(piece.frame, piece.header.require(key, label).index).unique().head(50)
+    remedy = suggestion(wanted[0] if wanted else "", cells)
+    return InputError(piece.header.place(label), f"no row of {name!r} is as `where` asks", remedy)
+
+
 @dataclass
 class Selector:
+    """`used` has the names of the columns that it has taken."""
+
     table: Table
     used: set[str] = field(default_factory=set)
     _absent: dict[str, InputError] = field(default_factory=dict)
     _found: set[str] = field(default_factory=set)
-    _tags: dict[int, tuple[Piece, Tags | None]] = field(default_factory=dict)
-
-    def _tags_of(self, piece: Piece) -> Tags | None:
-        if id(piece.header) not in self._tags:
-            self._tags = {id(piece.header): (piece, tags_of(piece))}
-        return self._tags[id(piece.header)][1]
+    _levels_checked: set[str] = field(default_factory=set)
 
     def _located(
         self, piece: Piece, name: str, unit: str | None = None, where: Where | None = None
     ) -> tuple[Column | None, Piece]:
-        """A name's column and its rows. In a table of tags, the name may be a tag's.
-
-        A column may be absent under one of a file's headers, but not under all.
-        """
-        label, where = self.table.label, where or {}
-        column, tags = piece.header.find(name, label, unit), self._tags_of(piece)
-        absent = piece.header.absent(name, label) if column is None or where else None
-        if column is None and tags:
-            known = [tag for tag in texts_of(piece, tags.tag).unique(maintain_order=True) if tag]
-            meant = [tag for tag in known if tag == name] or [
-                t for t in known if folded(name) in (folded(t), folded(split_unit(t)[0]))
-            ]
-            column = replace(tags.value, unit=tags.value.unit or (split_unit(meant[0])[1] if meant else None))
-            where = where | {piece.header.setting_for(tags.tag): meant[:1] or [name]}
-            absent = InputError(
-                piece.header.place(label), f"there is no column or tag {name!r}", suggestion(name, known)
-            )
-        elif column and where:
-            key = next(iter(where))
-            remedy = suggestion(
-                where[key][0] if where[key] else "", texts_of(piece, piece.header.require(key, label)).unique().head(50)
-            )
-            absent = InputError(piece.header.place(label), f"no row of {name!r} is as `where` asks", remedy)
-        rows = on_own_clock(piece, column)
-        if where:
-            self.used |= {piece.header.require(key, label).name for key in where}
-            rows = replace(rows, frame=rows.frame.filter(rows.matching(where, label)))
-        key = (
-            name
-            if not where
-            else f"{name} {sorted(where)} {[folded(split_unit(c)[0]) for cs in where.values() for c in cs]}"
-        )
-        if absent and (column is None or not rows.frame.height):
-            self._absent.setdefault(key, absent)
-        elif column:
+        """A column may be absent under one of a file's headers, but not under all."""
+        found, key = located(piece, name, unit, where), name
+        if found.where:
+            self.used |= {piece.header.require(heading, self.table.label).name for heading in found.where}
+            cells = [folded(split_unit(text)[0]) for texts in found.where.values() for text in texts]
+            key = f"{name} {sorted(found.where)} {cells}"
+        if found.column is None or (found.where and not found.rows.frame.height):
+            if key not in self._absent:
+                self._absent[key] = _absence(piece, name, found)
+        else:
             self._found.add(key)
-            self.used.add(column.name)
-            self._refuse_mixed_tags(rows, column, tags, where)
-        return column, rows
+            self.used.add(found.column.name)
+            self._refuse_mixed_tags(found.rows, found.column, found.where)
+        return found.column, found.rows
 
-    def _refuse_mixed_tags(self, rows: Piece, column: Column, tags: Tags | None, where: Where) -> None:
-        block = self.table.layout
+    def _refuse_mixed_tags(self, rows: Piece, column: Column, where: Where) -> None:
+        block, tags = self.table.settings, rows.plan.tags
         if tags is None or column.index != tags.value.index:
             return
         keys = ("station_column", "class_column", "lane_column", "direction_column")
         named = [*where, *block.where, *(name for key in keys if (name := getattr(block, key, None)))]
-        labels = [
-            label
-            for label in texts_of(rows, tags.tag).filter(rows.frame["time"].is_not_null()).unique(maintain_order=True)
-            if label
-        ]
+        labels = _tags_in(replace(rows, frame=rows.frame.drop_nulls("time")))
         if len(labels) > 1 and not any(
             tags.tag in rows.header.named(name) or name == f"column {tags.tag.index + 1}" for name in named
         ):
@@ -169,7 +186,7 @@ class Selector:
         for error in missing:
             if (
                 error.cause.startswith("there is no column '")
-                or isinstance(self.table.layout, Traffic)
+                or isinstance(self.table.settings, Traffic)
                 or not self._found
             ):
                 raise error
@@ -185,7 +202,9 @@ class Selector:
         if column is None:
             blank = pl.repeat(None, piece.frame.height, dtype=pl.String, eager=True)
             return Values(blank, blank.cast(pl.Float64), blank.fill_null("column_absent"))
-        return checked_values(self.table, piece, column)
+        values = read_values(piece, column)
+        self.table.notes += value_notes(values, piece, column)
+        return values
 
     def _unit(self, piece: Piece, column: Column | None, channel: str, declared: str | None) -> str:
         place, stated = piece.header.place(self.table.label), known_unit(declared or "")
@@ -210,21 +229,13 @@ class Selector:
 
     def _status(self, piece: Piece, column: Column | None, *settings: WithStatus) -> pl.Expr | None:
         """The reason `status` where a status column holds something not listed as good, or says "not valid"."""
-        bad = [
-            ~self._text(piece, s.status_column).str.to_lowercase().is_in([ok.strip().lower() for ok in s.status_ok])
-            for s in settings
-            if s.status_column
-        ]
-        if not bad and column and self.table.layout.detect_missing and (marked := invalid_rows(piece, column)):
-            validity, is_invalid = marked
-            if is_invalid.any():
-                text = (
-                    "{file}: rows that {column} marks as not valid are set aside. See `status_column` and `status_ok`."
-                )
-                self.table.notes.append(note("warning", "data", text, file=self.table.label, column=validity.name))
-                bad.append(pl.lit(is_invalid))
-            if texts_of(piece, validity).filter(~is_invalid).n_unique() < 2:
-                self.used.add(validity.name)
+        bad = [~is_good(self._text(piece, s.status_column), s.status_ok) for s in settings if s.status_column]
+        validity = piece.plan.validity_columns.get(column.index) if column else None
+        if validity and (not bad or piece.plan.is_given("validity_column")):
+            is_invalid, notes, says_no_more = invalid_rows(piece, validity)
+            self.table.notes += notes
+            self.used |= {validity.name} if says_no_more else set()
+            bad += [pl.lit(is_invalid)] if is_invalid.any() else []
         return pl.when(pl.any_horizontal(bad)).then(pl.lit("status")) if bad else None
 
     def _frame(self, piece: Piece, station: pl.Expr | str, channels: Columns) -> pl.DataFrame:
@@ -243,10 +254,9 @@ class Selector:
         if wanted.unit_column:
             unit_column = rows.header.require(wanted.unit_column, label)
         else:
-            unit_column = None if column.unit else unit_column_of(rows, column, self._tags_of(rows))
+            unit_column = None if column.unit else rows.plan.unit_columns.get(column.index)
         units = units_by_row(rows, column, unit_column)
         if units is None:
-            self._doubt_shared_unit(rows, column, name, stated)
             return None
         self.used |= {unit_column.name} if unit_column else set()
         written = units.value_counts(sort=True)[units.name].to_list()
@@ -267,15 +277,6 @@ class Selector:
                 note("warning", "data", text, file=label, column=column.name, units=", ".join(written))
             )
         return [(replace(column, unit=u), replace(rows, frame=rows.frame.filter(units == u)), u) for u in written]
-
-    def _doubt_shared_unit(self, rows: Piece, column: Column, name: str, stated: str | None) -> None:
-        shared = [] if column.unit else unit_columns(rows)
-        units = {known_unit(text) for text in rows.header.sample(shared[0])} if len(shared) == 1 else set()
-        if units and units <= set(units_of(name)) and units != {stated}:
-            text = "{file}: {units} may be the unit of {column} too. If so, name it as that channel's `unit_column`."
-            self.table.notes.append(
-                note("warning", "data", text, file=self.table.label, units=shared[0].name, column=column.name)
-            )
 
     def _with_probe(self, total: Values, piece: Piece, name: str, channel: str, unit: str) -> Values:
         """The sum with one more probe. Probes differ across a section, so a mean of only some is no reading."""
@@ -302,6 +303,14 @@ class Selector:
             values = self._values(piece, column)
             for probe in wanted.column[1:]:
                 values = self._with_probe(values, piece, probe, name, unit)
+            if column and name not in self._levels_checked and values.numbers.count():
+                self._levels_checked.add(name)
+                is_calibrated = "gain" in wanted.model_fields_set or wanted.offset
+                self.table.notes += (
+                    []
+                    if is_calibrated
+                    else implausible_level(values.numbers, name, unit, self.table.label, column.name)
+                )
             channels += self._channel(name, values, replace(to, scale=to.scale / len(wanted.column)), why)
             floor = wanted.floor * to.scale if wanted.floor else None
             offset = wanted.offset * to.scale + to.offset * (1 - wanted.gain)
@@ -395,8 +404,7 @@ class Selector:
         return stream_name(key, direction, lane, vehicle_class).fill_null(""), ignored
 
     def traffic(self, piece: Piece, block: Traffic, key: str) -> Iterator[Selection]:
-        labels = [label for labels in block.counts.values() for label in labels]
-        for name in [block.count_column] if block.class_column else labels:
+        for name in block.count_columns or [None]:
             column, rows = self._located(piece, name) if name else (None, piece)
             if not rows.frame.height:
                 continue

@@ -2,15 +2,14 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import polars as pl
 
 from ...analysis.errors import InputError
-from ...analysis.notes import note
 from ..layout.header import Column
 from ..layout.regular import may_part_thousands
-from ..layout.table import Piece, Table
+from ..layout.table import Piece
 from ..units import known_unit
 from .fault_values import may_hold_codes, recognised_codes
 
@@ -31,6 +30,8 @@ class Values:
     numbers: pl.Series
     reasons: pl.Series | None
     codes: tuple[float, ...] = ()
+    # The mark that was taken to part thousands, though nothing but the size of the numbers shows it.
+    thousands_mark: str | None = None
 
 
 def _plain_decimals(texts: pl.Series, mark: str) -> bool:
@@ -40,17 +41,10 @@ def _plain_decimals(texts: pl.Series, mark: str) -> bool:
     return bool(decimal.any() or texts.str.contains(rf"^[-+]?\d+([.,]\d{{3}})+{pattern}\d\d?$").any())
 
 
-def decimal_mark(table: Table, piece: Piece) -> str | None:
-    """The file's decimal mark, as set or as its first rows show it."""
-    if table.layout.decimal:
-        return table.layout.decimal
-    timed = {column.index for column in piece.clock.all_columns}
-    return _mark_in(frozenset(c for row in piece.header.body[:200] for i, c in enumerate(row.cells) if i not in timed))
-
-
-@lru_cache(maxsize=8)
-def _mark_in(cells: frozenset[str]) -> str | None:
-    marks = [mark for mark in ".," if _plain_decimals(pl.Series(list(cells), dtype=pl.String), mark)]
+def decimal_mark_in(cells: set[str]) -> str | None:
+    """The one mark that some of the cells can only be using as a decimal mark."""
+    texts = pl.Series(list(cells), dtype=pl.String)
+    marks = [mark for mark in ".," if any(mark in cell for cell in cells) and _plain_decimals(texts, mark)]
     return marks[0] if len(marks) == 1 else None
 
 
@@ -94,32 +88,32 @@ def _parts_thousands(texts: pl.Series, mark: str) -> bool:
     )
 
 
-def _tidied(texts: pl.Series, table: Table, piece: Piece, name: str) -> pl.Series:
-    """Numbers with other digits, signs, spaces or marks, rewritten as polars reads them."""
-    texts = _stripped(texts, table.layout.strip)
+def _tidied(texts: pl.Series, piece: Piece, name: str) -> tuple[pl.Series, str | None]:
+    """Numbers with other digits, signs, spaces or marks, rewritten as polars reads them; and `thousands_mark`.
+
+    A column whose own cells prove their decimal mark is read by that, unless the user gave one.
+    """
+    plan, given = piece.plan, piece.plan.settings.decimal
+    texts = _stripped(texts, plan.settings.strip)
     texts = texts.str.normalize("NFKC").str.strip_chars(" \t'").str.replace(r"^[−–]", "-")
     spaced = texts.str.contains(r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?$").fill_null(False)
     texts = texts.str.replace_all(r"[ '’]", "").zip_with(spaced, texts)
     marks_used = [mark for mark in ".," if _plain_decimals(texts, mark)]
-    mark = table.layout.decimal or (marks_used[0] if len(marks_used) == 1 else decimal_mark(table, piece))
-    for thousands, other in [] if table.layout.decimal or marks_used else [".,", ",."]:
+    mark = given or (marks_used[0] if len(marks_used) == 1 else plan["decimal"])
+    for thousands in "" if given or marks_used else ".,":
         if _parts_thousands(texts, thousands):
-            text = "{file}: the {mark} in {column} is taken to part thousands. `decimal` settles that."
-            table.notes.append(note("warning", "data", text, file=table.label, mark=repr(thousands), column=name))
-            table.guessed["decimal"] = other
-            return texts.str.replace_all(thousands, "", literal=True)
-    has_comma = texts.str.contains(r"^[-+]?[\d.]*,\d").any()
-    if mark is None and table.grid.separator == ";" and has_comma and not marks_used:
+            return texts.str.replace_all(thousands, "", literal=True), thousands
+    if mark is None and plan.cells.separator == ";" and not marks_used and texts.str.contains(r"^[-+]?[\d.]*,\d").any():
         mark = ","
     commas, dots = (texts.str.contains(_GROUPED.format(mark=m)).fill_null(False) for m in (",", r"\."))
-    doubtful = commas if mark is None else dots if mark == "," and not marks_used and not table.layout.decimal else None
+    doubtful = commas if mark is None else dots if mark == "," and not marks_used and not given else None
     if doubtful is not None and doubtful.any():
         at = doubtful.arg_true()[0]
         cause = f"{texts[at]!r} in {name!r} has either a decimal mark or a thousands separator"
-        raise InputError(f"{table.label}, line {piece.frame['row'][at]}", cause, 'State `decimal` as "," or "."')
+        raise InputError(f"{plan.label}, line {piece.frame['row'][at]}", cause, 'State `decimal` as "," or "."')
     group, point = (r"\.", ",") if mark == "," else (",", r"\.")
     grouped = texts.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+({point}\d+)?$").fill_null(False)
-    return texts.str.replace_all(group, "").zip_with(grouped, texts).str.replace(",", ".", literal=True)
+    return texts.str.replace_all(group, "").zip_with(grouped, texts).str.replace(",", ".", literal=True), None
 
 
 @cache
@@ -129,15 +123,16 @@ def _declared(missing: tuple[str, ...]) -> list[float]:
     )
 
 
-def _numbers(table: Table, piece: Piece, texts: pl.Series, name: str) -> pl.Series:
+def _numbers(piece: Piece, texts: pl.Series, name: str) -> tuple[pl.Series, str | None]:
     if texts.dtype == pl.Float64:
-        return texts
-    numbers = texts.cast(pl.Float64, strict=False)
-    comma_file = table.grid.separator not in (None, ",") or table.layout.decimal
-    is_plain = numbers.null_count() == texts.null_count() and not (comma_file and decimal_mark(table, piece) == ",")
-    if is_plain and not (table.grid.text and may_part_thousands(numbers.drop_nulls().to_numpy())):
-        return numbers
-    return _tidied(texts, table, piece, name).cast(pl.Float64, strict=False)
+        return texts, None
+    plan, numbers = piece.plan, texts.cast(pl.Float64, strict=False)
+    is_comma_file = plan["decimal"] == "," and (plan.cells.separator not in (None, ",") or plan.settings.decimal)
+    is_plain = numbers.null_count() == texts.null_count() and not is_comma_file
+    if is_plain and not (plan.cells.separator and may_part_thousands(numbers.drop_nulls().to_numpy())):
+        return numbers, None
+    tidy, thousands_mark = _tidied(texts, piece, name)
+    return tidy.cast(pl.Float64, strict=False), thousands_mark
 
 
 def _reasons(texts: pl.Series, numbers: pl.Series, codes: list[float], missing: list[str]) -> pl.Series:
@@ -165,9 +160,9 @@ def cells_of(piece: Piece, column: Column) -> pl.Series:
     return pl.repeat(None, piece.frame.height, dtype=pl.String, eager=True) if texts is None else texts
 
 
-def read_values(table: Table, piece: Piece, column: Column) -> Values:
-    layout, texts = table.layout, cells_of(piece, column)
-    numbers = _numbers(table, piece, texts, column.name)
+def read_values(piece: Piece, column: Column) -> Values:
+    layout, texts = piece.plan.settings, cells_of(piece, column)
+    numbers, thousands_mark = _numbers(piece, texts, column.name)
     declared = [*_declared(tuple(layout.missing)), *column.missing]
     scaled = numbers if column.scale == 1 else numbers * column.scale
     # Beside blanks, every cell is a number that no missing-value code can be.
@@ -175,9 +170,9 @@ def read_values(table: Table, piece: Piece, column: Column) -> Values:
         low, high = float(array.min()), float(array.max())
         if low <= high and not may_hold_codes(low, high) and not any(low <= code <= high for code in declared):
             blanks = _EMPTY.gather(numbers.is_null().cast(pl.UInt32)) if numbers.has_nulls() else None
-            return Values(texts, scaled, blanks)
+            return Values(texts, scaled, blanks, (), thousands_mark)
     undeclared = numbers.filter(numbers.is_finite() & ~numbers.is_in(declared))
     codes = recognised_codes(undeclared) if layout.detect_missing else ()
     reasons = _reasons(texts, numbers, [*codes, *declared], layout.missing)
     kept = scaled.set(reasons.is_not_null(), None)
-    return Values(texts, kept, reasons if kept.has_nulls() else None, codes)
+    return Values(texts, kept, reasons if kept.has_nulls() else None, codes, thousands_mark)

@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 
 from .clock import DAY_S, PARTS, SPREADSHEET_EPOCH, Clock
-from .stamp_formats import parse_formatted, parse_stamp
+from .stamp_formats import YEARS, parse_formatted, parse_stamp
 
 NAIVE = pl.Datetime("us")
 Parser = Callable[[str], tuple[datetime, int | None] | None]
@@ -25,6 +25,11 @@ _FORMATS_DAY = datetime(1900, 1, 1)
 
 def cell(frame: pl.DataFrame, index: int) -> pl.Expr:
     return pl.col(f"c{index}") if f"c{index}" in frame.columns else pl.lit(None, pl.String)
+
+
+def texts_of(frame: pl.DataFrame, index: int) -> pl.Series:
+    """A column's cells as stripped text, with none missing."""
+    return frame.with_columns(text=cell(frame, index).cast(pl.String).str.strip_chars().fill_null(""))["text"]
 
 
 def _number(text: pl.Expr) -> pl.Expr:
@@ -104,9 +109,10 @@ def _fast(texts: pl.Series, parse: Parser, formats: Iterable[str]) -> pl.Series:
 def _parsed(texts: pl.Series, parse: Parser, formats: Iterable[str]) -> pl.DataFrame:
     """`time`, and `offset_s` if any text states one."""
     times = _fast(texts, parse, formats)
-    # A fixed format takes 23 for the year 23, and a leap second for a time.
-    early = times < SPREADSHEET_EPOCH + timedelta(days=2)
-    times = times.set(early.fill_null(False), None) if early.any() else times
+    # A fixed format takes any year, such as 23 or 9024, and a 60th second. The reference decides on those.
+    is_doubtful = ~times.is_between(SPREADSHEET_EPOCH + timedelta(days=2), datetime(YEARS.stop, 1, 1), "left")
+    is_doubtful |= texts.str.contains("60", literal=True) & (times.dt.second() == 0)
+    times = times.set(is_doubtful.fill_null(False), None) if is_doubtful.any() else times
     if not times.has_nulls():
         return times.to_frame("time")
     rest = texts.filter(times.is_null()).drop_nulls().unique()

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
-from ...analysis.notes import Note
 from ..layout.header import Column
 
 PARTS = ("year", "month", "day", "hour", "minute", "second")
 UNIX_EPOCH = datetime(1970, 1, 1)
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 DAY_S = 86400
+# In the heading of a column that numbers the intervals of a day.
+SLOT_WORDS = r"slot|interval|period|序号|序號|时段|時段|интервал|период"
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,18 @@ class Clock:
     carries_date: bool = False
     date_above: str | None = None
     twelve_hour: bool = False
+    # 00:00 stands under the date of the day that it ends.
+    midnight_ends_day: bool = False
     # The clocks of the value columns that have their own, by their index.
     own: dict[int, "Clock"] = field(default_factory=dict)
-    # What the user is told of a guess that the file cannot prove, and the settings that stand for the guess.
-    doubts: tuple[Note, ...] = ()
-    settings: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_elapsed(self) -> bool:
         return self.form.startswith("elapsed")
+
+    @property
+    def is_unix(self) -> bool:
+        return self.form.startswith("Unix")
 
     @property
     def all_columns(self) -> list[Column]:

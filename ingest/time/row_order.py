@@ -10,7 +10,8 @@ from ...analysis.notes import Note, note
 from ..campaign.column_names import role_of
 from ..layout.header import Header
 from ..layout.kinds import Kind, kind_of
-from .bulk_parsing import NAIVE, cell
+from .bulk_parsing import NAIVE, cell, labelled_times
+from .carried_dates import with_days
 from .clock import Clock
 from .reading_length import usual_step_s
 
@@ -28,11 +29,11 @@ def direction(times: pl.Series) -> int:
     return 1 if rising >= 3 * falling else -1 if falling >= 3 * rising else 0
 
 
-def _step(before: datetime | None = None) -> pl.Expr:
+def step_from(before: datetime | None = None) -> pl.Expr:
     return _TIME - _TIME.forward_fill().shift().fill_null(pl.lit(before, NAIVE))
 
 
-def _new_series(frame: pl.DataFrame, header: Header, clock: Clock) -> pl.Expr:
+def starts_series(frame: pl.DataFrame, header: Header, clock: Clock) -> pl.Expr:
     """Where a station's, lane's or class's label changes, time may start again."""
     first = header.body[0]
     labels = [
@@ -45,15 +46,8 @@ def _new_series(frame: pl.DataFrame, header: Header, clock: Clock) -> pl.Expr:
     return pl.any_horizontal(pl.lit(False), *((label != label.shift()).fill_null(False) for label in labels))
 
 
-def is_twelve_hour(frame: pl.DataFrame, header: Header, clock: Clock) -> bool:
-    """No hour but 1 to 12, and on one date 1 o'clock follows 12."""
-    hour = _TIME.dt.hour()
-    if "number" in clock.columns or not frame["time"].dt.hour().is_between(1, 12).all():
-        return False
-    follows = (
-        (hour == 1) & (hour.shift() == 12) & (_step() + HALF_DAY).is_between(timedelta(seconds=0.1), timedelta(hours=1))
-    )
-    return bool(frame.select((follows & ~_new_series(frame, header, clock)).any()).item())
+def midnight_as_end(time: pl.Expr) -> pl.Expr:
+    return time + (time.dt.time().to_physical() == 0).cast(pl.Int64) * pl.duration(days=1, time_unit="us")
 
 
 def _is_sum_of_day(frame: pl.DataFrame, header: Header) -> pl.Expr:
@@ -75,7 +69,7 @@ def _day_totals(frame: pl.DataFrame, header: Header, clock: Clock) -> pl.Series 
     text = cell(frame, clock.columns["stamp"].index)
     is_next_to = [
         (gap * (sense or 1)).is_between(timedelta(), timedelta(seconds=1.5 * step_s)).fill_null(False)
-        for gap in (_step(), _step().shift(-1))
+        for gap in (step_from(), step_from().shift(-1))
     ]
     frame = frame.with_columns(midnight=at_midnight, out_of_place=~pl.any_horizontal(is_next_to) & bool(sense))
     frame = frame.with_columns(
@@ -97,15 +91,29 @@ class RowOrder:
     label: str
     notes: list[Note]
     last: datetime | None = None
+    # The date that is carried down into the next frame.
+    day: str | None = None
     # The origins of elapsed time that has started again.
     _restarted: set[datetime | None] = field(default_factory=set)
     _origin: datetime | None = None
+
+    def labelled(self, frame: pl.DataFrame, clock: Clock) -> pl.DataFrame:
+        """With `time` as each row's cells give it, and `time_<index>` for each column that has its own."""
+        frame = with_days(frame, clock, self.day)
+        timed = labelled_times(frame, clock)
+        if clock.own:
+            own = {f"time_{index}": labelled_times(frame, one)["time"] for index, one in clock.own.items()}
+            timed = timed.with_columns(**own).with_columns(any_time=pl.coalesce("time", *own))
+            timed = timed.rename({"time": "time_shared", "any_time": "time"})
+        return timed
 
     def mended(self, frame: pl.DataFrame, header: Header, clock: Clock) -> pl.DataFrame:
         if not frame["time"].count():
             return frame
         if clock.twelve_hour:
             frame = self._on_24_hours(frame)
+        if clock.midnight_ends_day:
+            frame = frame.with_columns(midnight_as_end(pl.col(r"^time(_.*)?$")))
         if clock.carries_date:
             frame = self._past_midnight(frame, header, clock)
         if clock.is_elapsed:
@@ -117,6 +125,8 @@ class RowOrder:
             self.notes.append(note("warning", "data", text, file=self.label, line=frame.filter(is_total)["row"][0]))
             frame = frame.with_columns(time=pl.when(~is_total).then(_TIME))
         self.last = frame["time"].drop_nulls()[-1] if frame["time"].count() else self.last
+        if clock.carries_date and self.last:
+            self.day = self.last.date().isoformat()
         return frame
 
     def _on_24_hours(self, frame: pl.DataFrame) -> pl.DataFrame:
@@ -124,7 +134,7 @@ class RowOrder:
         date, days = _TIME.dt.date(), frame["time"].dt.date().drop_nulls()
         frame = frame.with_columns(time=pl.when(_TIME.dt.hour() == 12).then(_TIME - HALF_DAY).otherwise(_TIME))
         before = self.last - HALF_DAY * (self.last.hour // 12) if self.last else None
-        comes_round = (_step(before) < -timedelta(hours=6)).fill_null(False)
+        comes_round = (step_from(before) < -timedelta(hours=6)).fill_null(False)
         frame = frame.with_columns(round=comes_round)
         is_afternoon = pl.col("round").cum_sum().over(date) > 0
         if self.last and self.last.hour >= 12:
@@ -136,20 +146,24 @@ class RowOrder:
     def _past_midnight(self, frame: pl.DataFrame, header: Header, clock: Clock) -> pl.DataFrame:
         """A date that is carried down moves on at midnight, unless the next one stated contradicts that."""
         sense, spell = direction(frame["time"]) or 1, pl.col("day_stated").cum_sum()
-        rolls = (_step(self.last) * sense + DAY).is_between(timedelta(microseconds=1), LONGEST_STEP).fill_null(False)
-        rolls &= ~pl.col("day_stated") & ~_new_series(frame, header, clock)
+        rolls = (
+            (step_from(self.last) * sense + DAY).is_between(timedelta(microseconds=1), LONGEST_STEP).fill_null(False)
+        )
+        rolls &= ~pl.col("day_stated") & ~starts_series(frame, header, clock)
         rolled = frame.with_columns(rolls=rolls, spell=spell).with_columns(
             time=_TIME
             + pl.duration(days=sense * pl.col("rolls").cum_sum().over("spell").cast(pl.Int64), time_unit="us")
         )
-        goes_back = (_step() * sense < timedelta()) & pl.col("day_stated") & pl.col("rolls").any().over("spell").shift()
+        goes_back = (
+            (step_from() * sense < timedelta()) & pl.col("day_stated") & pl.col("rolls").any().over("spell").shift()
+        )
         return frame if rolled.select(goes_back.any()).item() else rolled.drop("rolls", "spell")
 
     def _until_restart(self, frame: pl.DataFrame, header: Header, clock: Clock) -> pl.DataFrame:
         """Elapsed time that falls back to its start belongs to a run whose own start is not known."""
         before, self._origin = self.last if clock.origin == self._origin else None, clock.origin
         since = _TIME - pl.lit(clock.origin, NAIVE)
-        restarts = (-_step(before) > since).fill_null(False) & ~_new_series(frame, header, clock)
+        restarts = (-step_from(before) > since).fill_null(False) & ~starts_series(frame, header, clock)
         is_later_run = frame.select(restarts.cum_sum() > 0).to_series() | (clock.origin in self._restarted)
         if direction(frame["time"]) != 1 or not is_later_run.any():
             return frame

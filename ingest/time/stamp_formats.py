@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 ORDERS = ("dmy", "mdy", "ymd")
+YEARS = range(1900, 2201)
 _MONTHS = (
     "jan|янв|ene feb|фев|fév mar|мар|mär|mrz apr|апр|avr|abr may|ма[йя]|mai jun|июн|juin jul|июл|juil "
     "aug|авг|aoû|ago sep|сен oct|окт|okt nov|ноя dec|дек|dez|déc|dic"
@@ -35,6 +36,10 @@ _CLOCK = re.compile(
 _RANGE = re.compile(r"(?<![\d:t])(\d\d?):(\d\d)\s*[-~–—至]\s*(\d\d?):(\d\d)$")
 _TWO_STAMPS = re.compile(
     r"(.*\d:\d\d(?:z|[+-]\d\d:?\d\d)?)(?:\s[-/]\s|\s?[~–—至]\s?|\sto\s|[-/](?=\d{4}\D))(.*\d:\d\d.*)"
+)
+# An interval as mathematics, PostgreSQL and pandas write it.
+_IN_BRACKETS = re.compile(
+    r"""[\[(]\s*["']?(.*?\d:\d\d[^,;"']*?)["']?\s*(?:[,;]|\.\.)\s*["']?[^,;]*\d:\d\d[^,;]*[\])]"""
 )
 _DOTTED_CLOCK = re.compile(rf"(?<=\d[\s_t])(\d\d?)[.h-](\d\d)(?:[._-](\d\d)(?:\.\d+)?)?(?=(?:\s?(?:{_HALF_DAY}))?$)")
 _BARE_HOUR = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[ t_](\d\d?)(\d\d)?(\d\d)?h?")
@@ -67,7 +72,11 @@ def _as_one_clock_time(text: str) -> str:
     >>> [_as_one_clock_time(t) for t in ('="2024-03-18 08"', "202403180815", "18.03.2024 8:00 - 18.03.2024 8:15 CET")]
     ['2024-03-18 08:0:0', '2024-03-18 08:15:0', '18.03.2024 8:00']
     """
-    text = unicodedata.normalize("NFKC", text).casefold().strip(" \t'\"=#[]")
+    text = unicodedata.normalize("NFKC", text).casefold().strip(" \t'\"=#")
+    text = match[1] if (match := _IN_BRACKETS.fullmatch(text)) else text.strip(" \t'\"=#[]")
+    if text.startswith("(") != text.endswith(")") and _TWO_STAMPS.fullmatch(text.strip("()")):
+        text = text.strip("()")
+    text = re.sub(r"^(\d\d)(\d\d)(\d\d)[-_t](\d\d)(\d\d)(\d\d(?:\.\d+)?)$", r"\1-\2-\3 \4:\5:\6", text)
     text = ZONE_LETTERS.sub("", text)
     if match := _COMPACT.fullmatch(text):
         clock = f" {match[4]}:{match[5] or 0}:{match[6] or 0}{match[7]}" if match[4] else ""
@@ -88,6 +97,7 @@ def _as_one_clock_time(text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=20_000)
 def split_stamp(text: str) -> Stamp | None:
     """Take the time of day out of a text; none if that is impossible, as 25:00 is."""
     text = _as_one_clock_time(text)
@@ -145,7 +155,7 @@ def parse_day(text: str, order: str, year: int | None = None) -> date | None:
         day = date(int(y) if len(y) == 4 else int(y) + (1900 if int(y) > 68 else 2000), int(m), int(d))
     except ValueError:
         return None
-    return day if 1900 <= day.year <= 2200 else None
+    return day if day.year in YEARS else None
 
 
 def parse_stamp(text: str, order: str, year: int | None = None) -> tuple[datetime, int | None] | None:
@@ -175,12 +185,19 @@ def parse_formatted(text: str, formats: tuple[str, ...], year: int | None = None
                 time = datetime.strptime(*dated)
             except ValueError:
                 continue
-            if time.year in range(1900, 2201) and (not days or ("%H" in form and time.time() == datetime.min.time())):
+            if time.year in YEARS and (not days or ("%H" in form and time.time() == datetime.min.time())):
                 offset = time.utcoffset()
                 return time.replace(tzinfo=None) + timedelta(days), None if offset is None else offset // timedelta(
                     seconds=1
                 )
     return None
+
+
+def runs_together(cells: list[str]) -> bool:
+    """Whether the cells are dates or stamps such as 20230618 and 202306181200."""
+    return bool(cells) and all(
+        len(c) in (8, 10, 12, 14) and c.isdigit() and (s := split_stamp(c)) and is_day(s.day) for c in cells[:20]
+    )
 
 
 def is_day(text: str, year: int | None = None) -> bool:

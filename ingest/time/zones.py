@@ -1,11 +1,13 @@
 """Labelled times to UTC, through both clock changes."""
 
+import re
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from ...analysis.errors import InputError
+from .stamp_formats import offset_s
 
 SECOND = timedelta(seconds=1)
 
@@ -15,8 +17,29 @@ def span_of(times: pl.Series) -> tuple[datetime, datetime] | None:
     return (first, last) if isinstance(first, datetime) and isinstance(last, datetime) else None
 
 
+def zone_name(offset_s: int) -> str:
+    """
+    >>> zone_name(0), zone_name(-18000), zone_name(19800)
+    ('UTC', 'UTC-5', 'UTC+5:30')
+    """
+    hours, minutes = divmod(abs(offset_s) // 60, 60)
+    return f"UTC{'-' if offset_s < 0 else '+'}{hours}{f':{minutes:02}' if minutes else ''}" if offset_s else "UTC"
+
+
+def _fixed_offset_s(zone: str) -> int | None:
+    return offset_s(zone) if re.fullmatch(r"UTC([+-][\d:]+)?", zone) else None
+
+
+def offset_at(zone: str, time: datetime) -> int:
+    """Seconds east of UTC, in a zone of the database or of `zone_name`."""
+    fixed_s = _fixed_offset_s(zone)
+    return (ZoneInfo(zone).utcoffset(time) or timedelta()) // SECOND if fixed_s is None else fixed_s
+
+
 def _steady_offset(span: tuple[datetime, datetime], zone: str) -> timedelta | None:
     """The zone's offset, if no clock change is near."""
+    if (fixed_s := _fixed_offset_s(zone)) is not None:
+        return timedelta(seconds=fixed_s)
     days = range(-1, (span[1] - span[0]).days + 3)
     offsets = {ZoneInfo(zone).utcoffset(span[0] + timedelta(days=day)) for day in days[:400]}
     return offsets.pop() if len(offsets) == 1 and len(days) <= 400 else None
@@ -27,15 +50,15 @@ def _localised(time: pl.Expr, zone: str, ambiguous: pl.Expr | str) -> pl.Expr:
     return local.dt.convert_time_zone("UTC")
 
 
-def to_utc(frame: pl.DataFrame, zone: str, offset_s: int | None, label: str, ends: bool) -> pl.DataFrame:
+def to_utc(frame: pl.DataFrame, zone: str, label: str, ends: bool) -> pl.DataFrame:
     """Add `utc`. It is null, beside a time that is not, in the hour that the clock repeats."""
     time, span = pl.col("time"), span_of(frame["time"])
-    shift = timedelta(seconds=offset_s) if offset_s is not None else _steady_offset(span, zone) if span else SECOND
+    shift = _steady_offset(span, zone) if span else SECOND
     if shift is not None and "offset_s" not in frame.columns and not frame["time"].has_nulls():
         ticks = frame["time"].to_physical().to_numpy() - shift // timedelta(microseconds=1)
         return frame.hstack([pl.Series("utc", ticks).cast(pl.Datetime("us", "UTC"))])
     utc = _localised(time, zone, "null") if shift is None else (time - shift).dt.replace_time_zone("UTC")
-    exists = _localised(time, zone, "earliest").is_not_null()
+    exists = _localised(time, zone, "earliest").is_not_null() if shift is None else pl.lit(True)
     if shift is None and ends:  # An interval may end at 02:00 on the night when 02:00 becomes 03:00.
         utc = pl.when(exists).then(utc).otherwise(_localised(time - SECOND, zone, "null") + SECOND)
     if "offset_s" in frame.columns:

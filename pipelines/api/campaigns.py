@@ -64,13 +64,15 @@ def demo(*, out: PathLike = "tunnelef-demo", lang: str = "en", export: bool = Fa
 
 
 def inspect(file: PathLike, *, missing: Iterable[str | float] = (), **layout: Any) -> dict[str, Any]:
-    """How a log is read, as `tunnelef inspect --json` prints it. `layout` takes the layout keys of `[[logs]]`."""
-    from ...ingest.campaign.file_settings import Layout
+    """How a log is read, as `tunnelef inspect --json` prints it. `layout` takes any key of a plan."""
+    from ...ingest.campaign.file_settings import Inspected
     from ...ingest.campaign.toml_files import validated
     from ...ingest.inspection import inspect_file
 
-    settings = {key: value for key, value in layout.items() if value is not None} | {"missing": list(missing)}
-    return inspect_file(Path(file), validated(Layout, settings, Path(file))).as_json()
+    settings = {key: value for key, value in layout.items() if value is not None} | {
+        "missing": [missing] if isinstance(missing, str | int | float) else list(missing)
+    }
+    return inspect_file(Path(file), validated(Inspected, settings, Path(file))).as_json()
 
 
 def init(folder: PathLike, *, lang: str = "en") -> Path:

@@ -266,37 +266,42 @@ def inspect(
     year: Annotated[int | None, typer.Option(help="For dates without one.")] = None,
     started: Annotated[str | None, typer.Option(metavar="TIME", help="The start of an elapsed-time log.")] = None,
     detect_missing: Annotated[bool, typer.Option(help="Recognise codes such as -999.")] = True,
+    keys: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any key of the plan, written as in TOML.")
+    ] = None,
     lang: Lang = "en",
 ) -> None:
-    """Show how a file is read. Each option is also a key of the campaign file."""
+    """Show the plan by which a file is read. Each option is also a key of the campaign file."""
+    from ...ingest.campaign.toml_files import keys_in
+
     rows: dict[str, list[str]] = {}
     for name, _, cell in (pair.partition("=") for pair in where or ()):
         rows.setdefault(name, []).append(cell)
-    description = campaigns.inspect(
-        log,
-        missing=missing or (),
-        date_order=date_order,
-        time_column=time_column,
-        encoding=encoding,
-        separator="\t" if separator == "\\t" else separator,
-        decimal=decimal,
-        sheet=sheet,
-        members=members,
-        header_row=header_row,
-        lines=lines and list(lines),
-        hours_as_columns=hours_as_columns,
-        fill_down=fill_down,
-        where=rows,
-        time_format=time_format,
-        time_unit_s=time_unit_s,
-        first_slot=first_slot,
-        twelve_hour=twelve_hour,
-        date=date,
-        strip=strip,
-        year=year,
-        started=started,
-        detect_missing=detect_missing,
-    )
+    options = {
+        "missing": missing or (),
+        "date_order": date_order,
+        "time_column": time_column,
+        "encoding": encoding,
+        "separator": "\t" if separator == "\\t" else separator,
+        "decimal": decimal,
+        "sheet": sheet,
+        "members": members,
+        "header_row": header_row,
+        "lines": lines and list(lines),
+        "hours_as_columns": hours_as_columns,
+        "fill_down": fill_down,
+        "where": rows,
+        "time_format": time_format,
+        "time_unit_s": time_unit_s,
+        "first_slot": first_slot,
+        "twelve_hour": twelve_hour,
+        "date": date,
+        "strip": strip,
+        "year": year,
+        "started": started,
+        "detect_missing": detect_missing,
+    }
+    description = campaigns.inspect(log, **options | keys_in(keys or []))
     if as_json:
         print(json.dumps(description, indent=1))
     else:

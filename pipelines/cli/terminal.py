@@ -165,13 +165,12 @@ def rows(frame: pl.DataFrame, most: int | None = MAX_ROWS) -> None:
 
 
 def inspection(description: dict[str, Any]) -> None:
-    from ...ingest.found_settings import as_toml
+    from ...ingest.campaign.toml_files import as_toml
 
     facts = {key: description[key] for key in ("rows", "rows_without_time", "earliest", "latest")}
     facts["lines"] = ", ".join(f"{kind} {count}" for kind, count in description["lines"].items() if count)
-    facts |= description["layout"]
-    shown = {k: repr(v) if k in ("separator", "decimal") else v for k, v in facts.items() if v is not None}
-    _table(["", translated("as read")], shown.items())
+    facts |= {key: description["layout"][key] for key in ("container", "time_form", "interval_s")}
+    _table(["", translated("as read")], ((key, value) for key, value in facts.items() if value is not None))
     print()
     body = [
         (
@@ -188,9 +187,12 @@ def inspection(description: dict[str, Any]) -> None:
         map(translated, ["the column", "its unit", "valid cells", "their mean", "set aside", "codes recognised"]), body
     )
     print()
-    say("# These settings say the same. Paste them under [[logs]] or [[traffic]], and correct what is wrong.")
-    for key, value in description["settings"].items():
-        print(_text(f"{key} = {as_toml(value)}").plain)
+    say("# The plan by which it is read. Paste it under [[logs]] or [[traffic]], and correct what is wrong.")
+    for key, choice in description["plan"].items():
+        # One that might not hold for the logger's other files is commented out.
+        setting = f"{'' if key in description['settings'] else '# '}{key} = {as_toml(choice['value'])}"
+        reason = translated(": ".join(filter(None, [choice["basis"], choice["evidence"]])))
+        print(_text(f"{setting:32} # {reason}").plain)
     for name, channel in description["channels"].items():
         if channel["settings"] and channel["valid"]:
             keys = ", ".join(f"{key} = {as_toml(value)}" for key, value in channel["settings"].items())

@@ -224,7 +224,7 @@ def test_a_refusal_names_the_setting_that_settles_it(tmp_path, content, settings
     ("content", "block", "said"),
     [
         (table("Exported by X\nServer GMT+1\ntime,CO", "{t},{v}"), log(), "`timezone`"),
-        (table("time,CO,QC flag", "{t},{v},{t.hour}"), log(), "`status_column`"),
+        (table("time,CO,QC flag", "{t},{v},{t.hour}"), log(), '`status_column = "QC flag"`'),
         (table("time,A,seen,CO", "{t},1,2024-03-01 00:{t:%H}:{t:%M},{v}"), log(), "`time_column`"),
         (table("time,CO", "{t},{v}", [(t, min(v, 85)) for t, v in SERIES]), log(), "`missing`"),
         (table("time,CO", "{t},{v}", [(t, 500 if v > 90 else v) for t, v in SERIES]), log(), "`missing`"),
@@ -240,7 +240,7 @@ def test_a_refusal_names_the_setting_that_settles_it(tmp_path, content, settings
             "counted twice",
         ),
         (
-            "time,a,b\n" + "".join(f"{t},{v},{0 if 11 < t.hour < 15 else v}\n" for t, v in SERIES),
+            "time,a,b\n" + "".join(f"{t},{v},{0 if 11 < t.hour < 15 and t.day == 18 else v}\n" for t, v in SERIES),
             traffic(["a", "b"]),
             "`exclude`",
         ),

@@ -113,5 +113,5 @@ def test_blocks_of_both_parsers_are_joined(tmp_path, monkeypatch, block):
 
 def test_a_file_like_the_last_is_not_examined_again(tmp_path, monkeypatch):
     expected, precedent = read(write(tmp_path / "first.csv"))
-    monkeypatch.delattr("tunnelef.ingest.layout.table.candidate_headers")
+    monkeypatch.delattr("tunnelef.ingest.detection.detector.candidate_headers")
     assert read(write(tmp_path / "a.csv"), precedent)[0] == expected

@@ -7,9 +7,9 @@ from dataclasses import replace
 from itertools import islice
 
 from ..campaign.column_names import channel_of, role_of
-from ..units import known_unit, split_unit
-from .header import Column, Header, Row
-from .kinds import TEMPORAL, Kind
+from ..layout.header import Header, Row, columns_of
+from ..layout.kinds import TEMPORAL, Kind
+from ..units import known_unit
 
 HEADER_REACH_ROWS = 15
 MAX_SEEDS = 20
@@ -34,28 +34,6 @@ def _name_score(row: Row, width: int) -> float:
     familiar = sum(bool(channel_of(name) or role_of(name)) for name in names)
     timed = sum(kind in TEMPORAL for kind in row.kinds)
     return min(len(names), width + 1) + familiar - 3 * timed - max(0, width - len(row.cells))
-
-
-def _headings(row: Row, anchor: int, width: int) -> list[str]:
-    """The headings over their columns. R leaves out the one over its row numbers; some loggers add a mark in front."""
-    headings = list(row.cells)
-    timed = [i for i, heading in enumerate(headings) if role_of(heading) == "time"]
-    shift = width - len(headings)
-    if anchor < 0 or anchor in timed or anchor - shift not in timed:
-        return headings
-    return [""] * shift + headings if shift > 0 else headings[-shift:]
-
-
-def columns_of(headings: Sequence[str], unit_row: Row | None, width: int) -> list[Column]:
-    columns, seen = [], Counter[str]()
-    for index in range(max(width, len(headings))):
-        heading = headings[index].lstrip("# ") if index < len(headings) else ""
-        name, unit = split_unit(heading)
-        name = name or f"column {index + 1}"
-        seen[name] += 1
-        unit = unit or (known_unit(unit_row.cell(index)) if unit_row else None)
-        columns.append(Column(index, heading, name if seen[name] == 1 else f"{name} #{seen[name]}", unit))
-    return columns
 
 
 def joined_headings(rows: Sequence[Row], width: int) -> list[str]:
@@ -120,12 +98,12 @@ def _unit_row(rows: list[Row], at: int, start: int) -> Row | None:
     return unit_row if sum(bool(known_unit(c)) for c in unit_row.cells) * 2 > len(unit_row.cells) else None
 
 
-def _header_at(rows: list[Row], at: int | None, start: int, like: Row, width: int) -> Header:
-    """The names in `rows[at]`, over readings that begin at `start` and are `like` this one."""
+def _header_at(rows: list[Row], at: int | None, start: int, width: int) -> Header:
+    """The names in `rows[at]`, over readings that begin at `start`."""
     if at is None:
         return Header(None, None, rows[:start], rows[start:], columns_of([], None, width))
     unit_row = _unit_row(rows, at, start)
-    columns = columns_of(_headings(rows[at], like.anchor or 0, width), unit_row, width)
+    columns = columns_of(rows[at].cells, unit_row, width)
     return Header(rows[at], unit_row, rows[:at], rows[start:], columns, rows[at + 1 : start])
 
 
@@ -146,7 +124,7 @@ def _header_above(rows: list[Row], seed: int, header_rows: Sequence[int]) -> Hea
         above = [i for i in above if len(rows[i].cells) > 1 and Kind.TEXT in rows[i].kinds]
     at = max(above, key=lambda i: (_name_score(rows[i], width), i), default=None)
     start = seed if at is None else next(i for i in range(at + 1, seed + 1) if rows[i].anchor is not None)
-    header = _header_at(rows, at, start, rows[seed], width)
+    header = _header_at(rows, at, start, width)
     return header if at is None or header_rows else _with_more_rows(header, width)
 
 
@@ -161,7 +139,7 @@ def _over_any_digits(rows: list[Row], header_rows: Sequence[int]) -> Iterator[He
         if below_names and has_digits(row) and not (start and has_digits(rows[start - 1]) and not header_rows):
             above = [i for i in range(start) if not header_rows or rows[i].number == max(header_rows)]
             at = max(above[-HEADER_REACH_ROWS:], key=lambda i: (_name_score(rows[i], len(row.cells)), i), default=None)
-            yield _header_at(rows, at, start, row, _usual_width(rows[start:]))
+            yield _header_at(rows, at, start, _usual_width(rows[start:]))
 
 
 def _as_stated(header: Header, header_rows: Sequence[int]) -> Header:
@@ -172,20 +150,11 @@ def _as_stated(header: Header, header_rows: Sequence[int]) -> Header:
     return replace(header, columns=columns_of(headings, header.unit_row, width), joined_rows=tuple(header_rows))
 
 
-def candidate_headers(rows: list[Row], header_rows: Sequence[int], any_digits: bool = False) -> Iterator[Header]:
+def candidate_headers(rows: list[Row], header_rows: Sequence[int]) -> Iterator[Header]:
     """Ways to read the sample, the likeliest first. The caller keeps the first in which it finds a time."""
     rows = [row for row in rows if row.cells]
     for seed in islice(_seeds(rows), MAX_SEEDS):
         if header := _header_above(rows, seed, header_rows):
             yield _as_stated(header, header_rows)
-    for header in islice(_over_any_digits(rows, header_rows), MAX_SEEDS if any_digits else 0):
+    for header in islice(_over_any_digits(rows, header_rows), MAX_SEEDS):
         yield _as_stated(header, header_rows)
-
-
-def looks_like_header(row: Row) -> bool:
-    """Whether a row in mid-file names the columns again."""
-    names = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind is Kind.TEXT]
-    if len(names) < 2 or row.anchor is not None or any(len(name) > 150 for name in names):
-        return False
-    roles = [role_of(split_unit(name)[0]) for name in names]
-    return any(role in ("time", "elapsed", "hour") for role in roles) or any(map(channel_of, names))

@@ -1,39 +1,27 @@
 """Signs in a file that the campaign file may have overlooked something."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 
-import numpy as np
 import polars as pl
 
 from ...analysis.errors import InputError
 from ...analysis.notes import Note, note
-from ..campaign.column_names import channel_of, role_of, says
+from ..campaign.column_names import role_of, says
 from ..campaign.file_settings import Traffic
 from ..layout.header import Column
 from ..layout.kinds import Kind, kind_of
 from ..layout.table import Piece
 from ..time.bulk_parsing import cell
-from ..time.clock import PARTS
-from ..time.number_clocks import SLOT_WORDS
-from ..time.preamble import OTHER_OCCASION
-from ..time.statements import heads_an_end
+from ..time.clock import PARTS, SLOT_WORDS
 from ..time.zones import span_of
-from .labels import texts_of
+from .counters import names_a_count
 
 # A logger that has lost its clock starts from 1970, 1980 or 2000-01-01.
 EARLIEST_PLAUSIBLE = datetime(1981, 1, 1)
 
 
 def _unused(piece: Piece, used: set[str]) -> list[Column]:
-    return [c for c in piece.header.columns if c.name not in used and c not in piece.clock.all_columns]
-
-
-def unused_statuses(piece: Piece, used: set[str], label: str) -> list[Note]:
-    text = "{file}: {column} looks like a status, but is not used. See `status_column` and `status_ok`."
-    statuses = [c for c in _unused(piece, used) if role_of(c.name) == "status"]
-    return [
-        note("warning", "data", text, file=label, column=c.name) for c in statuses if texts_of(piece, c).n_unique() > 1
-    ]
+    return [c for c in piece.plan.untimed_columns if c.name not in used]
 
 
 def uncounted_columns(piece: Piece, block: Traffic, used: set[str], label: str) -> list[Note]:
@@ -43,39 +31,22 @@ def uncounted_columns(piece: Piece, block: Traffic, used: set[str], label: str) 
         note("info", "data", text, file=label, column=column.name)
         for column in _unused(piece, used | set(block.ignore))
         if not block.class_column and column.heading and kind_of(first.cell(column.index)) is Kind.NUMBER
-        if role_of(column.name) in (None, "count", "class") and not channel_of(column.name)
+        if role_of(column.name) != "total" and names_a_count(column.name)
     ]
 
 
-def other_stamps(piece: Piece, used: set[str], label: str) -> list[Note]:
-    """An unused column of stamps that runs at another pace may be the true time of some column."""
-    from_cells = [c for c in _unused(piece, used) if kind_of(piece.header.body[0].cell(c.index)) is Kind.STAMP]
-    notes = []
-    for column in (c for c in from_cells if not OTHER_OCCASION.search(c.heading.casefold()) and not heads_an_end(c)):
-        theirs, ours = _seconds_of_day(piece, column), piece.frame["time"].head(200).dt.time().to_physical() / 1e9
-        apart = ((theirs - ours) % 86400).drop_nulls()
-        if theirs.n_unique() > 2 and len(apart) > 2 and np.quantile(np.abs(np.diff(apart.to_numpy())), 0.5) > 1:
-            text = (
-                "{file}: {column} holds other times than those that are used. If they are those of a channel, name "
-                "it as that channel's `time_column`."
-            )
-            notes.append(note("warning", "data", text, file=label, column=column.name))
-    return notes
+def implausible_times(frame: pl.DataFrame, label: str, in_order: bool = True, offset_s: float = 0.0) -> list[Note]:
+    """Times from before there were loggers or from the future, and a jump back in a series `in_order`.
 
-
-def _seconds_of_day(piece: Piece, column: Column) -> pl.Series:
-    parts = texts_of(piece, column).head(200).str.extract_groups(r"(\d\d?):(\d\d)(?::(\d\d))?").struct.unnest()
-    hours, minutes, seconds = (parts[name].cast(pl.Float64) for name in "123")
-    return hours * 3600 + minutes * 60 + seconds.fill_null(0)
-
-
-def implausible_times(frame: pl.DataFrame, label: str, in_order: bool = True) -> list[Note]:
-    """Times from before there were loggers or from the future, and a jump back in a series `in_order`."""
+    Args:
+        offset_s: The user's correction of the clock.
+    """
     span, notes = span_of(frame["time"]), []
+    span = span and (span[0] + timedelta(seconds=offset_s), span[1] + timedelta(seconds=offset_s))
     if span and (span[0] < EARLIEST_PLAUSIBLE or span[1] > datetime.now() + timedelta(days=366)):
         text = (
             "{file}: its times run from {first} to {last}, which is not plausible. Check `time_column` and "
-            "`date_order`, or correct a wrong clock with `clock_offset_s`."
+            "`date_order`. A count from another moment than 1970 needs `started`, and a wrong clock `clock_offset_s`."
         )
         notes.append(note("warning", "data", text, file=label, first=f"{span[0]:%Y-%m-%d}", last=f"{span[1]:%Y-%m-%d}"))
     if not in_order or frame["time"].is_sorted():
@@ -86,9 +57,17 @@ def implausible_times(frame: pl.DataFrame, label: str, in_order: bool = True) ->
     is_new = pl.struct("station", "time").is_first_distinct()
     back = steps.filter(pl.col("step") < -timedelta(hours=1), is_new)
     if 0 < 10 * (steps["step"] < timedelta()).sum() < steps.height and back.height:
+        is_midnight = back["time"][0].time() == time() and back["step"][0] > -timedelta(days=1)
         text = (
-            "{file}: at line {line} its time goes back to {time}. If its blocks are not just out of order, check "
-            "`date_order` and `twelve_hour`, or leave a part out with `lines`."
+            (
+                "{file}: at line {line} its time goes back to {time}. If that midnight ends the day whose date it has, "
+                "give `midnight_ends_day = true`; if its blocks are only out of order, leave one out with `lines`."
+            )
+            if is_midnight
+            else (
+                "{file}: at line {line} its time goes back to {time}. If its blocks are not just out of order, check "
+                "`date_order` and `twelve_hour`, or leave a part out with `lines`."
+            )
         )
         notes.append(note("warning", "data", text, file=label, line=back["row"][0], time=back["time"][0]))
     return notes

@@ -1,0 +1,165 @@
+"""Columns that say something of a value in the same row: what it is, its unit, and whether it is valid."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from ...analysis.notes import Note, note
+from ..campaign.column_names import POSITION_WORDS, channel_of, folded, own_words, role_of, says, words_of
+from ..campaign.file_settings import Log
+from ..layout.header import Column
+from ..layout.hour_columns import TIME_HEADING
+from ..layout.kinds import Kind, kind_of
+from ..plan import ReadPlan, Tags, guessed, proved
+from ..time.bulk_parsing import texts_of
+from ..units import known_unit, units_of
+
+_TAG_WORDS = (
+    r"\b(tag|var|variable|param|parameter|pollutant|species|signal|item|metric|component|measurand)s?(name|id)?\b"
+    "|[测測监監][项項]|[项項]目|因子|[参參][数數]|变量|标签|位号|点名|污染物|параметр|тег|сигнал|показатель|веществ"
+)
+_VALUE_WORDS = r"\bval(ue)?s?\b|concentration|result|wert|[数數]值|[测測]值|[浓濃]度|^值$|量值|значение|величина"
+_VALIDITY_WORDS = r"valid|有效|достоверн|годн"
+# A heading of these words alone speaks of the readings. Any other word names what else it is about.
+_OF_THE_READINGS = (
+    "valid|validity|validated|validation|is|of|n|y|data|value|reading|measurement|result|sample|samples|conc|row|record"
+    "|sensor|analyser|analyzer|instrument|detector|counter|count|gas|flag|code|status|qa|qc|ok|pct|percent"
+    "|有效|性|是否|数据|數據|值|标识|标志|标记|状态|достоверность|достоверно|годность|годен|данных|признак|измерения"
+)
+
+
+def number_columns(plan: ReadPlan) -> list[Column]:
+    """Those that could hold values."""
+    return [c for c in plan.untimed_columns if role_of(c.name) != "status" and plan.header.holds(Kind.NUMBER, c)]
+
+
+def _tags(plan: ReadPlan) -> Tags | None:
+    header = plan.header
+    if Kind.TEXT not in header.body[0].kinds:
+        return None
+    named = [c for c in header.columns if says(_VALUE_WORDS, c.alias or c.name) and not channel_of(c.name)]
+    numbers = named or number_columns(plan)
+    if len(numbers) != 1 or channel_of(numbers[0].name):
+        return None
+    labels = {
+        c: {row.cell(c.index) for row in header.body}
+        for c in plan.untimed_columns
+        if c not in numbers and role_of(c.name) not in ("status", "unit") and header.holds(Kind.TEXT, c)
+    }
+    tags = [c for c in labels if any(map(channel_of, labels[c]))] or [c for c in labels if says(_TAG_WORDS, c.name)]
+    if not tags and any(c.heading == TIME_HEADING for c in header.columns):
+        tags = [c for c in labels if role_of(c.name) not in ("station", "direction", "lane", "class")]
+    return Tags(max(tags, key=lambda c: len(labels[c])), numbers[0]) if tags else None
+
+
+def _columns_of_units(plan: ReadPlan) -> list[Column]:
+    """A single letter is a unit only under a heading that says so."""
+    columns = []
+    for column in plan.untimed_columns:
+        if kind_of(plan.header.body[0].cell(column.index)) is Kind.NUMBER:
+            continue
+        cells = set(plan.header.sample(column)[:40])
+        is_headed = role_of(column.name) == "unit"
+        units = [text for text in cells if known_unit(text) and (is_headed or len(text) > 2)]
+        if units and (is_headed or len(units) == len(cells)):
+            columns.append(column)
+    return columns
+
+
+def _bears_name(other: Column, column: Column) -> bool:
+    words, other_words = (set(folded(words_of(c.name)).split()) for c in (column, other))
+    return words <= other_words or (not column.name.isascii() and column.name in other.name)
+
+
+def _next_to(column: Column, others: list[Column], numbers: list[Column]) -> Column | None:
+    """The one that follows the column with no other values between, and names no channel."""
+    following = next((c for c in others if c.index > column.index and not channel_of(c.name)), None)
+    return None if following is None or any(column.index < c.index < following.index for c in numbers) else following
+
+
+def _unit_columns(plan: ReadPlan, of_units: list[Column]) -> dict[int, Column]:
+    numbers, found = number_columns(plan), {}
+    for column in (c for c in plan.untimed_columns if c not in of_units):
+        is_only_value = numbers in ([], [column]) or (plan.tags and column == plan.tags.value)
+        named = next((other for other in of_units if _bears_name(other, column)), None)
+        if own := (
+            of_units[0] if is_only_value and len(of_units) == 1 else named or _next_to(column, of_units, numbers)
+        ):
+            found[column.index] = own
+    return found
+
+
+def _shared_unit_doubts(plan: ReadPlan, log: Log, shared: Column) -> list[Note]:
+    """One column of units that follows another channel may be meant for all."""
+    units, notes = {known_unit(text) for text in plan.header.sample(shared)}, []
+    for name, channel in log.channels.items():
+        for column in [] if channel.unit_column else plan.header.named(channel.column[0])[:1]:
+            is_open = not column.unit and column.index not in plan.unit_columns
+            if is_open and units <= set(units_of(name)) and units != {known_unit(channel.unit or "")}:
+                text = (
+                    "{file}: {units} may be the unit of {column} too. If so, name it as that channel's `unit_column`."
+                )
+                notes.append(note("warning", "data", text, file=plan.label, units=shared.name, column=column.name))
+    return notes
+
+
+def with_tags_and_units(plan: ReadPlan) -> ReadPlan:
+    """A channel's `column`, `where` and `unit_column` overrule these."""
+    plan = replace(plan, tags=_tags(plan))
+    if not (of_units := _columns_of_units(plan)):
+        return plan
+    plan = replace(plan, unit_columns=_unit_columns(plan, of_units))
+    if isinstance(plan.settings, Log) and len(of_units) == 1:
+        return plan.remarking(*_shared_unit_doubts(plan, plan.settings, of_units[0]))
+    return plan
+
+
+def _stands_among_positions(plan: ReadPlan, validity: Column) -> bool:
+    """Beside a latitude, a bare "valid" may well be the GPS's."""
+    before, after = (
+        "".join(c.name for c in plan.header.columns if c.index == validity.index + side) for side in (-1, 1)
+    )
+    return says(POSITION_WORDS, before) or (says(POSITION_WORDS, after) and not channel_of(before))
+
+
+def _validity_columns(plan: ReadPlan, headed: list[Column], values: list[Column]) -> dict[Column, Column]:
+    """A validity belongs to the column whose name it bears. One that names nothing is that of its row or neighbour."""
+    about = {validity: own_words(validity.name, _OF_THE_READINGS) for validity in headed}
+    bare = [validity for validity in headed if not about[validity] and not _stands_among_positions(plan, validity)]
+    numbers, found = number_columns(plan), {}
+    for column in values:
+        words = own_words(column.name, _OF_THE_READINGS)
+        named = [v for v in headed if about[v] and (_bears_name(v, column) or about[v] <= words)]
+        if own := named[0] if named else bare[0] if len(bare) == 1 else _next_to(column, bare, numbers):
+            found[column] = own
+    return found
+
+
+def _is_clear(cells: pl.Series) -> bool:
+    """Where 0 is the usual entry, it may as well mean "no fault"; and N also stands for "normal"."""
+    return 2 * cells.str.to_lowercase().is_in(["0", "n"]).sum() <= len(cells)
+
+
+def with_validity(plan: ReadPlan, sample: pl.DataFrame) -> ReadPlan:
+    """The plan with the columns that are shown to say whether its readings are valid."""
+    header, given = plan.header, plan.settings.validity_column
+    if isinstance(given, str):
+        validity = header.require(given, plan.label)
+        found = {column: validity for column in plan.untimed_columns if column != validity}
+    elif given:
+        found = {header.require(name, plan.label): header.require(of, plan.label) for name, of in given.items()}
+    elif given is None and plan.settings.detect_missing and not plan.settings.status_column:
+        headed = [c for c in plan.untimed_columns if says(_VALIDITY_WORDS, c.name) and not says("invalid", c.name)]
+        values = [c for c in plan.untimed_columns if c not in headed]
+        headed = [validity for validity in headed if _is_clear(texts_of(sample, validity.index))]
+        found = _validity_columns(plan, headed, values) if headed else {}
+        names = {header.setting_for(column): header.setting_for(validity) for column, validity in found.items()}
+        if len(found) == len(values) > 0 and len(set(names.values())) == 1:
+            plan = plan.choosing(
+                guessed("validity_column", next(iter(names.values())), "its heading names nothing else")
+            )
+        elif found:
+            plan = plan.choosing(proved("validity_column", names, "each bears its column's name, or follows it"))
+    else:
+        return plan
+    return replace(plan, validity_columns={column.index: validity for column, validity in found.items()})

@@ -1,0 +1,163 @@
+"""The zone of a table's times, from their own offsets or from what the file says in words."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ...analysis.notes import note
+from ..campaign.column_names import says, says_only, words_of
+from ..campaign.file_settings import Files
+from ..layout.header import Header
+from ..plan import Choice, ReadPlan, guessed, proved
+from ..time.clock import Clock
+from ..time.preamble import OTHER_OCCASION, text_of
+from ..time.stamp_formats import ZONE_LETTERS, offset_s
+from ..time.zones import offset_at, span_of, zone_name
+from .time_evidence import READING_WORDS, TIME_WORDS
+
+_OFFSET = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?![a-z])\s?(?:[+-]\s?\d\d?(?::?\d\d)?)?|zulu|msk|мск(?![+-]))|北京时间")
+_LETTERS = re.compile(r"(?<![a-z])([cew]es?t|mes?z|[ecmp][sd]t|bst|ist|jst|kst|hkt|aest|aedt)(?![a-z])")
+_ABOUT_TIMES = re.compile("time|zone|data|hour|stamp|zeit|时区|时间|時區|時間|пояс|время")
+_LOCAL = r"local|\blst\b|\blt\b|本地|当地|местн"
+# A line of these words alone can only be about the table's times.
+_PLAIN_STATEMENT = (
+    f"{TIME_WORDS}|{READING_WORDS}|all|are|is|in|the|given|zone|data|msk|мск|时区|時區|为|均|часовой|пояс"
+)
+
+
+@dataclass(frozen=True)
+class StatedZone:
+    """`is_firm` if the words can only mean the table's times, and only one offset."""
+
+    words: str
+    offset_s: int | None
+    is_firm: bool
+    # False for a line that says more than the zone, and so may be about another clock.
+    is_plain: bool = True
+    is_local: bool = False
+
+    def agrees_with(self, zone: str, time: datetime) -> bool:
+        local = time.replace(tzinfo=ZoneInfo(zone))
+        if self.offset_s is None:
+            return (local.tzname() or "").casefold() == self.words.casefold()
+        return local.utcoffset() == timedelta(seconds=self.offset_s)
+
+    def is_winter_time_of(self, zone: str, time: datetime) -> bool:
+        """Windows names a zone by its winter offset all year round."""
+        local = time.replace(tzinfo=ZoneInfo(zone))
+        winter = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
+        return self.words.casefold() != "utc" and winter.total_seconds() == self.offset_s
+
+
+def _zone_in(text: str, is_firm: bool) -> StatedZone | None:
+    text = text.casefold()
+    if offsets := {match[0].strip() for match in _OFFSET.finditer(text)}:
+        words = max(sorted(offsets), key=len)
+        seconds = 8 * 3600 if words == "北京时间" else offset_s(words.replace(" ", ""))
+        # "UTC offset: 8" names UTC, and means another zone.
+        is_plain = len(offsets) == 1 and not re.search(
+            r"offset|local|lst|本地|当地|местн|(utc|gmt)\W+\d", re.sub(r"[+-]\s?\d", "", text)
+        )
+        return StatedZone(words.upper(), seconds if is_plain else None, is_firm and is_plain)
+    letters = _LETTERS.search(text)
+    return StatedZone(letters[0].upper(), None, False) if letters else None
+
+
+def _stated_zone(header: Header, clock: Clock) -> StatedZone | None:
+    """From the time's heading, the cells under it, the stamps, a column of zones, or a line above the table."""
+    columns = list(clock.columns.values())
+    under = [row.cell(column.index) for row in header.below for column in columns]
+    if zone := _zone_in(" ".join([*(words_of(c.heading).replace("utc", " utc ") for c in columns), *under]), True):
+        return zone
+    for column in columns:
+        if letters := ZONE_LETTERS.search(header.body[0].cell(column.index).casefold()):
+            return StatedZone(letters[1].upper(), None, False)
+    for column in header.columns:
+        if says(r"time ?zone|^tz$|^zone$|utc offset|时区|пояс", column.heading) and header.sample(column):
+            words = header.sample(column)[0]
+            return _zone_in(words, len(set(header.sample(column))) == 1) or StatedZone(words, None, False)
+    for row in header.preamble:
+        line = text_of([row])
+        is_of_table = not re.search(r"\d:\d\d:\d\d|\d{4}", line) or clock.is_elapsed or "zone" in line
+        is_firm = bool(is_of_table and _ABOUT_TIMES.search(line))
+        if OTHER_OCCASION.search(line) or not (zone := _zone_in(line, is_firm)):
+            continue
+        if not re.search(_LOCAL, line):
+            return replace(zone, is_plain=says_only(_PLAIN_STATEMENT, line))
+        # "Local time, not UTC" names no zone, and "local time (UTC+8)" only that of the place.
+        if re.search(r"[+-]\s?\d", zone.words):
+            return StatedZone(zone.words, offset_s(zone.words.casefold().replace(" ", "")), False, is_local=True)
+    return None
+
+
+def _says_local(header: Header, clock: Clock) -> bool:
+    lines = (text_of([row]) for row in header.preamble)
+    above = any(
+        re.search(_LOCAL, line) and _ABOUT_TIMES.search(line) and not OTHER_OCCASION.search(line) for line in lines
+    )
+    return above or any(says(_LOCAL, column.heading) for column in clock.columns.values())
+
+
+def _stamp_offsets(plan: ReadPlan, sample: pl.DataFrame, campaign_zone: str | None) -> Choice:
+    """For stamps that carry their zone: Z, an offset, or Unix time. Loggers also write Z after local times."""
+    stated = sample.select("time", offset_s=0 if plan.clock.is_unix else pl.col("offset_s")).drop_nulls()
+    zone, column = plan["timezone"] or campaign_zone, next(iter(plan.clock.columns.values())).name
+    if stated.is_empty() or (
+        zone and all(offset_at(zone, stated["time"][i]) == stated["offset_s"][i] for i in (0, -1))
+    ):
+        return proved("stamp_offsets", True, "each stamp states its zone")
+    is_called_local = (stated["offset_s"] == 0).all() and _says_local(plan.header, plan.clock)
+    if is_called_local and not plan.clock.is_unix:
+        text = (
+            "{file}: {column} is said to be local time, but its stamps say UTC. It is read as local time. "
+            "`stamp_offsets = false` confirms that, and `true` reads it as UTC."
+        )
+        warning = None if plan.is_given("timezone") else note("warning", "data", text, file=plan.label, column=column)
+        return guessed("stamp_offsets", False, "the file calls its times local", warning)
+    if is_called_local or plan.is_given("timezone"):
+        text = (
+            "{file}: the stamps in {column} carry a zone of their own, and are read in that one. To read them as they "
+            "are written, in the zone that you gave, set `stamp_offsets = false`; `true` confirms their own."
+        )
+        warning = note("warning", "data", text, file=plan.label, column=column)
+        return guessed("stamp_offsets", True, "each stamp states its zone", warning)
+    return proved("stamp_offsets", True, "each stamp states its zone")
+
+
+def _with_zone_in_words(plan: ReadPlan, sample: pl.DataFrame, campaign_zone: str | None) -> ReadPlan:
+    """Plain words are followed. Any others that differ from the campaign's clock are reported."""
+    said, span = _stated_zone(plan.header, plan.clock), span_of(sample["time"])
+    is_in_campaign, clock = isinstance(plan.settings, Files), campaign_zone or "UTC"
+    if said is None or span is None or (said.is_local and not campaign_zone):
+        return plan
+    if is_in_campaign and all(said.agrees_with(clock, time) for time in span):
+        return plan
+    is_followed = not is_in_campaign or (campaign_zone and not said.is_winter_time_of(clock, span[0]))
+    if said.is_firm and said.offset_s is not None and is_followed:
+        text = "{file} says that its times are in {zone}, and is read so. A `timezone` for these files overrules it."
+        remark = note("info" if said.is_plain else "warning", "data", text, file=plan.label, zone=said.words)
+        if said.is_plain:
+            return plan.choosing(proved("timezone", zone_name(said.offset_s), "the file says so")).remarking(remark)
+        return plan.choosing(guessed("timezone", zone_name(said.offset_s), "a line above the table gives it", remark))
+    if is_in_campaign and (said.offset_s is None or said.is_local) and any(said.agrees_with(clock, t) for t in span):
+        return plan
+    text = "{file} mentions {zone}, but is read on the campaign's clock. If it keeps another, give its `timezone`."
+    return plan.remarking(note("warning", "data", text, file=plan.label, zone=said.words))
+
+
+def with_zone(plan: ReadPlan, sample: pl.DataFrame, campaign_zone: str | None) -> ReadPlan:
+    """The plan with `stamp_offsets` and `timezone`, where the file speaks of them.
+
+    Args:
+        sample: The first rows, with `time` as labelled, and `offset_s` if their stamps state one.
+    """
+    if plan.clock.is_unix or "offset_s" in sample.columns:
+        plan = plan.choosing(_stamp_offsets(plan, sample, campaign_zone))
+        if not (plan.clock.is_unix and plan["stamp_offsets"]):
+            return plan
+    if plan.clock.utc_offset_s is not None:
+        return plan.choosing(proved("timezone", zone_name(plan.clock.utc_offset_s), "the file says so"))
+    return plan if plan.is_given("timezone") else _with_zone_in_words(plan, sample, campaign_zone)

@@ -1,0 +1,114 @@
+"""Columns that say which readings are good. Those in the plan set rows aside; any other gets a warning at most."""
+
+import operator
+import re
+
+import polars as pl
+
+from ...analysis.notes import Note, note
+from ..campaign.column_names import ACCESSORY_WORDS, channel_of, role_of, says
+from ..campaign.toml_files import as_toml
+from ..layout.header import Column
+from ..layout.kinds import TEMPORAL, Kind, kind_of
+from ..layout.table import Piece
+from ..time.bulk_parsing import texts_of
+
+_INVALID = r"^(-\d+|0|false|f|n|no|invalid|not valid|bad|无效|無效|否|нет|недостоверно)(\.0)?$"
+_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+_STATE_WORDS = r"\b(state|mode|modus|zustand|phase|valve|operation|activity)\b|模式|工[况況]|режим"
+_NOT_MEASURING = (
+    r"^\W*(auto)?[ _-]?(cal|zero|span|purge|maint|service|warm.?(ing)?.?up|standby|flush)([\W_\d]|$)|calibrat|mainten"
+    "|校[准準零]|标定|[零跨][点度]|[维維][护護修]|[预預][热熱]|反吹|калибр|поверк|прогрев|обслуж|продув"
+)
+_SAMPLE_COUNT = r"\b(samples|points|readings|n|num|number|count)\b|[个次样本][数數]"
+_SHARE = r"%|\b(pct|percent\w*|share|fraction)\b"
+_OBSERVED = r"observ|valid|counted|measured|online|up ?time|\bdata\b"
+_COVERAGE = r"cover(age|ed)|capture|complete|availab|完整[率度性]|(采集|获取|捕获|有效|覆盖|在线)率|полнота|покрытие"
+# These are ours. A count of part of its interval is too low by as much, while a mean of part is only less certain.
+WHOLE_COUNT_SHARE, WHOLE_MEAN_SHARE = 0.98, 0.5
+
+
+def _as_number(text: pl.Expr) -> pl.Expr:
+    return text.str.strip_chars(" %").str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+
+
+def is_good(text: pl.Expr, status_ok: list[str]) -> pl.Expr:
+    """Whether a status is one of those listed, or a number that meets a listed bound such as ">= 90"."""
+    tests = [text.str.to_lowercase().is_in([ok.strip().lower() for ok in status_ok])]
+    for bound in filter(None, (re.fullmatch(r"\s*([<>]=?)\s*(-?\d+(?:[.,]\d+)?)\s*", ok) for ok in status_ok)):
+        tests.append(_COMPARISONS[bound[1]](_as_number(text), float(bound[2].replace(",", "."))).fill_null(False))
+    return pl.any_horizontal(tests)
+
+
+def invalid_rows(piece: Piece, validity: Column) -> tuple[pl.Series, list[Note], bool]:
+    """The rows that a validity column marks as not valid; the warning; and whether its other cells are all alike."""
+    texts = texts_of(piece.frame, validity.index).str.to_lowercase()
+    is_invalid, notes = texts.str.contains(_INVALID), []
+    if is_invalid.any() and not piece.plan.is_given("validity_column"):
+        text = (
+            "{file}: rows that {column} marks as not valid are set aside. Naming it as `validity_column` confirms "
+            "that, and `validity_column = false` keeps them."
+        )
+        notes.append(note("warning", "data", text, file=piece.plan.label, column=validity.name))
+    return is_invalid, notes, texts.filter(~is_invalid).n_unique() < 2
+
+
+def names_coverage(heading: str) -> bool:
+    """
+    >>> [names_coverage(name) for name in ("% Observed", "data_coverage", "Minutes counted", "Observed cars", "% HGV")]
+    [True, True, True, False, False]
+    """
+    is_part = says(_SHARE + r"|\b(minutes|seconds|mins|secs)\b", heading) and says(_OBSERVED, heading)
+    return (is_part or says(_COVERAGE, heading)) and not says(ACCESSORY_WORDS + "|cloud|^up ?time ?(min|sec)", heading)
+
+
+def _part_coverage(piece: Piece, column: Column, cells: pl.Series, holds_counts: bool) -> Note | None:
+    shares = cells.to_frame("text").select(_as_number(pl.col("text"))).to_series().drop_nulls().to_numpy()
+    if not len(shares) or (shares.max() > 100 and says(_SHARE, column.heading)):
+        return None
+    whole = 1 if shares.max() <= 1 else shares.max() if says("min|sec", column.heading) else 100
+    least = whole * (WHOLE_COUNT_SHARE if holds_counts else WHOLE_MEAN_SHARE)
+    if shares.min() >= least:
+        return None
+    text = (
+        "{file}: {column} falls to {value}, so some rows cover only part of their interval, yet are read as whole. To "
+        'set them aside, give `status_column = {name}` and `status_ok = ">= {least}"`; `">= 0"` keeps them.'
+    )
+    values = {"name": as_toml(piece.header.setting_for(column)), "value": f"{shares.min():g}", "least": f"{least:g}"}
+    return note("warning", "data", text, file=piece.plan.label, column=column.name, **values)
+
+
+def _unused_status(piece: Piece, column: Column, cells: pl.Series, is_headed: bool) -> Note | None:
+    """Under any heading, words such as SPAN show a status. Under a status's heading, so does any change of code."""
+    states = cells.value_counts(sort=True).head(200).to_series()
+    is_off = states.str.to_lowercase().str.contains(_NOT_MEASURING)
+    is_measure = states.str.contains(r"^-?\d*[.,]\d*[1-9]").any()
+    if not ((is_off.any() and (is_headed or len(states) > 1)) or (is_headed and len(states) > 1 and not is_measure)):
+        return None
+    text = (
+        "{file}: {column} looks like a status, with cells such as {cells}, but is not used. To keep only the good "
+        "rows, give `status_column = {name}` and list them, as in `status_ok = {good}`."
+    )
+    shown = ", ".join(repr(state[:30]) for state in sorted([*states.filter(is_off)[:3], *states.filter(~is_off)[:3]]))
+    good = [*states.filter(~is_off)[:1]] or ["OK"]
+    values = {"cells": shown, "name": as_toml(piece.header.setting_for(column)), "good": as_toml(good)}
+    return note("warning", "data", text, file=piece.plan.label, column=column.name, **values)
+
+
+def overlooked_statuses(piece: Piece, used: set[str], holds_counts: bool) -> dict[str, Note]:
+    """By name, the unused columns that seem to say that some of the readings are not good."""
+    channels, notes = {channel_of(name) for name in used}, {}
+    for column in (c for c in piece.plan.untimed_columns if c.name not in used):
+        name, is_coverage = column.name, names_coverage(column.heading)
+        if says(ACCESSORY_WORDS, name) or channel_of(name) not in {None, *channels}:
+            continue
+        is_headed = (role_of(name) == "status" or says(_STATE_WORDS, name)) and not says(_SAMPLE_COUNT, name)
+        may_be_words = kind_of(piece.header.body[0].cell(column.index)) not in (Kind.NUMBER, *TEMPORAL)
+        if is_coverage or is_headed or (may_be_words and not role_of(name)):
+            cells = texts_of(piece.frame, column.index)
+            cells = cells.filter(piece.frame["time"].is_not_null()) if piece.frame["time"].has_nulls() else cells
+            if (is_coverage and not may_be_words) or (is_coverage and cells.str.ends_with("%").any()):
+                notes[name] = _part_coverage(piece, column, cells, holds_counts)
+            else:
+                notes[name] = _unused_status(piece, column, cells, is_headed or is_coverage)
+    return {name: found for name, found in notes.items() if found}
