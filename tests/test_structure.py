@@ -103,3 +103,9 @@ def test_every_key_of_the_campaign_file_is_in_the_manual():
     words = set(re.findall(r"\w+", " ".join(p.read_text(encoding="utf-8") for p in pages if p.stem != "tables")))
     models = [Campaign.model_json_schema(), *Campaign.model_json_schema()["$defs"].values()]
     assert {key for model in models for key in model.get("properties", ())} - words == set()
+
+
+def test_what_reads_a_file_detects_nothing():
+    """It follows a plan. Only the modules that join the two steps know of both."""
+    reading = [module for module in IMPORTS if module.startswith(("ingest.layout", "ingest.time", "ingest.series"))]
+    assert [(m, name) for m in reading for name in IMPORTS[m] if name.startswith("ingest.detection")] == []

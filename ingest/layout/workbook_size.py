@@ -1,8 +1,8 @@
 """Refuses, before it is loaded, a workbook that would not fit in memory.
 
 The reader holds every cell up to a sheet's furthest filled one, and each cell's own copy of its text. A sheet need not
-state its size, nor state it rightly, so its cells are counted. The record numbers are those of [MS-XLSB] 2.3.2 and
-[MS-XLS] 2.3.2.
+state its size, nor state it rightly, so its cells are counted. The tests hold the record numbers of xlsb and xls
+against the reader itself.
 """
 
 import re

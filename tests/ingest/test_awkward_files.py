@@ -94,8 +94,8 @@ def changing(path, blocks):
 
 def test_changes_of_header_are_counted_before_they_are_read(tmp_path, monkeypatch):
     assert tunnelef.inspect(changing(tmp_path / "few.csv", 30))["rows"] == 150
-    read, until_change = [], table.Table._until_change
-    monkeypatch.setattr(table.Table, "_until_change", lambda *args: read.append(1) or until_change(*args))
+    read, count_change = [], table.Table._count_change
+    monkeypatch.setattr(table.Table, "_count_change", lambda *args: read.append(1) or count_change(*args))
     with pytest.raises(tunnelef.InputError, match="header changes 2000 times or more"):
         tunnelef.inspect(changing(tmp_path / "many.csv", 2001))
     assert len(read) < 50

@@ -75,8 +75,7 @@ def test_the_settings_that_inspect_prints_read_the_same(name):
     assert lines["total"] == lines["table"] + lines["heading"] + lines["blank"]
     if (CASES / name).suffix in (".csv", ".txt", ".dat", ".ict"):
         assert lines["total"] == len((CASES / name).read_bytes().splitlines())
-    of_run = ("stamp", "clock_offset_s", "timezone", "held", "running_totals")
-    again = tunnelef.inspect(CASES / name, **{k: v for k, v in found["settings"].items() if k not in of_run})
+    again = tunnelef.inspect(CASES / name, **found["settings"])
     assert [again[key] for key in ("rows", "earliest", "latest", "channels")] == [
         found[key] for key in ("rows", "earliest", "latest", "channels")
     ]

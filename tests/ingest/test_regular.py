@@ -11,13 +11,18 @@ from support import stamps
 from tunnelef.analysis.errors import InputError
 from tunnelef.ingest.campaign.file_settings import Log, Traffic
 from tunnelef.ingest.layout import text
+from tunnelef.ingest.layout.header import Column
 from tunnelef.ingest.layout.regular import Regular
 from tunnelef.ingest.readings import FileReader
+from tunnelef.ingest.time.bulk_parsing import labelled_times
+from tunnelef.ingest.time.clock import Clock
+from tunnelef.ingest.time.stamp_formats import parse_stamp
 
 LOG = Log(files="*", station="A", missing=[77], channels={"co": {"column": "CO", "unit": "ppm"}})
 CELLS = ["", "NaN", "inf", "-999", "77", "ERR", "<0.1", " 2.5", "1e2", "+3", "0x10", '"4"', '"4', "1,2", "1_0", "٣"]
 STAMPS = ["", "2023-06-18 24:00:00", "0023-06-18 00:00:00", "2023-06-18 00:00:60", "2023-06-18", "2023-02-30 00:00:00"]
 STAMPS += ["2023-06-18T05:00:00Z", "2023-06-18 05:00:00+03:00", "2023-06-18 05:00:00.5", "time", "2023-06-18 05:00"]
+STAMPS += ["9024-06-18 05:00:00"]
 SPOILT = st.one_of(st.tuples(st.just(1), st.sampled_from(CELLS)), st.tuples(st.just(0), st.sampled_from(STAMPS)))
 
 
@@ -115,3 +120,27 @@ def test_a_file_like_the_last_is_not_examined_again(tmp_path, monkeypatch):
     expected, precedent = read(write(tmp_path / "first.csv"))
     monkeypatch.delattr("tunnelef.ingest.detection.detector.candidate_headers")
     assert read(write(tmp_path / "a.csv"), precedent)[0] == expected
+
+
+@pytest.mark.parametrize("form", ["{} {}", "{}T{}", "{} {}.500"])
+@pytest.mark.parametrize(
+    ("day", "clock"),
+    [("2024-03-18", "08:00:60"), ("2016-12-31", "23:59:60"), ("9024-03-18", "08:00:00"), ("2201-01-01", "00:00:00")],
+)
+def test_a_fixed_format_reads_no_stamp_that_the_general_parser_refuses(form, day, clock):
+    texts = [form.format("2024-03-18", f"07:{minute:02}:00") for minute in range(20)]
+    texts[6] = form.format(day, clock)
+    clock = Clock("date and time", {"stamp": Column(0, "time", "time", None)})
+    times = labelled_times(pl.DataFrame({"c0": texts}), clock)["time"].to_list()
+    assert times == [parsed and parsed[0] for parsed in (parse_stamp(text, "ymd") for text in texts)]
+    assert [at for at, time in enumerate(times) if time is None] == [6]
+
+
+def test_a_twelve_hour_day_is_not_read_like_the_morning_before_it(tmp_path):
+    def written(name, times):
+        (tmp_path / name).write_text("time,CO\n" + "".join(f"{t:%Y-%m-%d %I:%M:%S},1.5\n" for t in times))
+        return tmp_path / name
+
+    _, precedent = read(written("first.csv", stamps(60, 60, datetime(2023, 6, 18, 8))))
+    path = written("a.csv", stamps(600, 60, datetime(2023, 6, 19, 8)))
+    assert precedent and read(path, precedent)[0] == read(path)[0]

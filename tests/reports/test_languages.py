@@ -44,7 +44,8 @@ def test_a_users_words_in_an_error_stay_as_they_are(name):
 
 
 def test_a_note_inside_a_message_keeps_its_gaps_apart():
-    said = "Check: a.csv: -999 in CO is taken for a missing-value code. `detect_missing = false` keeps it."
+    said = "Check: a.csv: -999 in CO is taken for a missing-value code. Listing it under `missing` confirms that, "
+    said += "and `detect_missing = false` keeps it."
     assert messages("zh").translate(said).startswith("请核对：a.csv：CO 中的 -999")
     assert messages("zh").translate("Words that we never wrote.") == "Words that we never wrote."
 
