@@ -12,15 +12,7 @@ from ...analysis.vehicles import TOTAL
 from ..inspection import Inspection
 from ..units import known_unit, units_of
 from .channel_guesses import BACKGROUND, by_station, is_plainly_named
-from .class_guesses import (
-    are_toll_codes,
-    counts_all_vehicles,
-    guessed_type,
-    is_count,
-    is_sum,
-    parts_among,
-    sums_among,
-)
+from .class_guesses import are_toll_codes, counts_all_vehicles, guessed_type, is_count, is_sum, parts_among, sums_among
 from .column_names import ACCESSORY_WORDS, USUAL_SPECIES, channel_of, role_of, says
 from .file_settings import Log, Traffic
 from .file_survey import Group, survey
@@ -304,7 +296,9 @@ def _wide_tables(group: Group, folder: Path, counts: list[str]) -> Iterator[Line
     ]
     not_counted |= dict.fromkeys(others, "no count of vehicles")
     classes = [name for name in classes if name not in not_counted]
-    own_speeds = {name: [speed for speed in speeds if guessed_type(speed)[0] == guessed_type(name)[0]] for name in classes}
+    own_speeds = {
+        name: [speed for speed in speeds if guessed_type(speed)[0] == guessed_type(name)[0]] for name in classes
+    }
     is_by_class = len(classes) > 1 and all(len(own) == 1 and guessed_type(name)[0] for name, own in own_speeds.items())
     if (
         len({(columns[speed].valid, columns[speed].total) for speed in speeds}) == 1

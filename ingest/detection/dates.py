@@ -19,6 +19,7 @@ from ..time.bulk_parsing import labelled_times, stamp_texts
 from ..time.carried_dates import with_days
 from ..time.clock import DAY_S, Clock
 from ..time.preamble import STATE_DATE_ORDER, dates_in, plain_dates_in, year_in
+from ..time.reading_length import ticks_us
 from ..time.row_order import HALF_DAY, starts_series, step_from
 from ..time.stamp_formats import ORDERS, is_day, parse_day, split_stamp
 from .time_candidates import has_date
@@ -236,7 +237,9 @@ def with_dates(plan: ReadPlan, frame: pl.DataFrame, grid: Grid, earlier: ReadPla
 
 def with_midnight(plan: ReadPlan, times: pl.Series) -> ReadPlan:
     """00:00 belongs to the next date if more of the rows then follow each other by the usual step."""
-    seconds = times.drop_nulls().to_physical().to_numpy() // 1_000_000
+    seconds = ticks_us(times) // 1_000_000
+    if (np.diff(seconds) >= 0).all():
+        return plan
     seconds = seconds[np.append(True, np.diff(seconds) != 0)[: len(seconds)]]
     is_midnight = seconds % DAY_S == 0
     if plan.is_given("midnight_ends_day") or "number" in plan.clock.columns or not 0 < is_midnight.sum() < len(seconds):

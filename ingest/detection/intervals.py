@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import Literal
 
 import numpy as np
@@ -20,10 +22,10 @@ from ..plan import Choice, ReadPlan, guessed, proved
 from ..series.counters import names_vehicles
 from ..series.selection import located
 from ..series.values import read_values
-from ..time.bulk_parsing import cell, stamp_texts
+from ..time.bulk_parsing import cell, stamp_texts, texts_of
 from ..time.clock import Clock
 from ..time.preamble import text_of
-from ..time.reading_length import pace_of, usual_step_s
+from ..time.reading_length import pace_of, ticks_us, usual_step_s
 from ..time.sample_ends import SHORTEST_RUN_S, ends_of
 from ..units import known_unit
 from .columns import number_columns
@@ -119,10 +121,9 @@ def _stamp(plan: ReadPlan, head: pl.DataFrame, step_s: float) -> Choice:
     if any(map(heads_an_end, of_day)) or _ENDS_ABOVE.search(text_of(plan.header.preamble)):
         return proved("stamp", "end", "the file says so")
     as_text = all(f"c{column.index}" in head.columns for column in clock.columns.values())
-    midnights = head.filter(pl.col("time").dt.time().to_physical() == 0)
-    if as_text and "number" not in clock.columns and not clock.formats and midnights.height:
-        texts = stamp_texts(midnights, clock)
-        at_24 = texts.str.contains(r"[ T]24:0")
+    is_written = as_text and "number" not in clock.columns and not clock.formats
+    if is_written and (midnights := head.filter(pl.col("time").dt.time().to_physical() == 0)).height:
+        at_24 = stamp_texts(midnights, clock).str.contains(r"[ T]24:0")
     else:
         at_24 = pl.Series([False])
     hours = clock.columns.get("hour") or clock.columns.get("clock")
@@ -177,11 +178,11 @@ def _series(sample: Piece, wanted: dict[str, dict[str, list[str]]]) -> Iterator[
 
     def frame_of(rows: Piece, columns: list[Column]) -> pl.DataFrame:
         rows = replace(rows, frame=rows.frame.head(5000))
-        station = pl.concat_str(
-            pl.lit(""), *(cell(rows.frame, c.index).cast(pl.String) for c in labels), ignore_nulls=True
-        )
-        values = {f"value_{i}": read_values(rows, column).numbers for i, column in enumerate(columns)}
-        return rows.frame.select("time", station=station, **values)
+        texts = [texts_of(rows.frame, column.index) for column in labels] or [
+            pl.Series([""]).new_from_index(0, rows.frame.height)
+        ]
+        values = [read_values(rows, column).numbers.alias(f"value_{i}") for i, column in enumerate(columns)]
+        return pl.DataFrame([rows.frame["time"], reduce(add, texts).alias("station"), *values])
 
     for name, where in wanted.items():
         found = located(sample, name, known_unit(_stated_unit(plan, name)), where)
@@ -193,39 +194,44 @@ def _series(sample: Piece, wanted: dict[str, dict[str, list[str]]]) -> Iterator[
         yield list(together), frame_of(sample, list(together.values()))
 
 
+def _in_order(frame: pl.DataFrame) -> pl.DataFrame:
+    """By station, then by time."""
+    is_in_order = not frame["time"].has_nulls() and frame["time"].is_sorted() and frame["station"].is_sorted()
+    return frame if is_in_order else frame.drop_nulls("time").sort("station", "time")
+
+
 def _stated_unit(plan: ReadPlan, name: str) -> str:
     channels = plan.settings.channels.values() if isinstance(plan.settings, Log) else ()
     return next((channel.unit or "" for channel in channels if channel.column[0] == name), "")
 
 
-def _unevenness(
-    frame: pl.DataFrame, channels: list[str], step_s: float, max_gap_min: float
-) -> Literal["on change", "uneven"] | None:
-    """`frame` has `station`, `time` and the channels."""
-    head = frame.head(5000)
-    gaps = head["time"].diff().drop_nulls()
-    if len(gaps) < FEWEST_STEPS or gaps.min() == gaps.max():
+def _unevenness(frame: pl.DataFrame, step_s: float, max_gap_min: float) -> Literal["on change", "uneven"] | None:
+    """`frame` is one of `_series`."""
+    frame = _in_order(frame)
+    is_same_station = (frame["station"] == frame["station"].shift(-1)).fill_null(False).to_numpy()[:-1]
+    gaps_s = np.diff(ticks_us(frame["time"])) / 1e6
+    is_step = is_same_station & (gaps_s > 0) & (gaps_s <= 60 * max_gap_min)
+    steps_s = gaps_s[is_step]
+    if len(steps_s) < FEWEST_STEPS:
         return None
-    head = head.drop_nulls("time").unique(["station", "time"]).sort("station", "time")
-    gap_s = (pl.col("time").shift(-1) - pl.col("time")).over("station").dt.total_microseconds() / 1e6
-    steps = head.with_columns(gap_s=gap_s).filter(pl.col("gap_s") <= 60 * max_gap_min)
-    if steps.height < FEWEST_STEPS:
-        return None
-    if step_s > 60 and (steps["gap_s"] < step_s / 2).sum() >= max(3, SHORT_SHARE * steps.height):
+    if step_s > 60 and (steps_s < step_s / 2).sum() >= max(3, SHORT_SHARE * len(steps_s)):
         return "on change"
-    if ((steps["gap_s"] / step_s - 1).abs() > 0.25).sum() < 3:
+    if (np.abs(steps_s / step_s - 1) > 0.25).sum() < 3:
         return None
-    for name in channels:
-        weight = pl.col("gap_s") * pl.col(name).is_not_null()
-        over_time = (pl.col(name) * weight).sum() / weight.sum()
-        if steps.select((over_time - pl.mean(name)).abs() > MEANS_APART * pl.col(name).abs().mean()).item():
+    for column in frame.get_columns()[2:]:
+        values = column.to_numpy()[:-1][is_step]
+        values, weights = values[np.isfinite(values)], steps_s[np.isfinite(values)]
+        if (
+            len(values)
+            and abs(np.average(values, weights=weights) - values.mean()) > MEANS_APART * np.abs(values).mean()
+        ):
             return "uneven"
     return None
 
 
 def _with_held(plan: ReadPlan, sample: Piece, wanted: dict[str, dict[str, list[str]]]) -> ReadPlan:
     """A log that is written on each change has steps far shorter than its usual one."""
-    steps = np.diff(sample.frame["time"].drop_nulls().to_physical().to_numpy())
+    steps = np.diff(ticks_us(sample.frame["time"]))
     if not (plan.tags or plan.clock.own or any(wanted.values())) and (not len(steps) or steps.min() == steps.max()):
         return plan
     kinds: dict[str, str | None] = {}
@@ -233,9 +239,7 @@ def _with_held(plan: ReadPlan, sample: Piece, wanted: dict[str, dict[str, list[s
         pace = pace_of(frame, frame.columns[2:])
         step_s = plan.settings.interval_s or pace.step_s
         is_open = step_s and pace.repeats == 1
-        kinds |= dict.fromkeys(
-            names, _unevenness(frame, frame.columns[2:], step_s, plan.settings.max_gap_min) if is_open else None
-        )
+        kinds |= dict.fromkeys(names, _unevenness(frame, step_s, plan.settings.max_gap_min) if is_open else None)
     on_change = [name for name, kind in kinds.items() if kind == "on change"]
     if on_change and not plan.settings.interval_s and plan["stamp"] != "end":
         text = (
@@ -272,7 +276,8 @@ def _with_running_totals(plan: ReadPlan, sample: Piece, wanted: list[str]) -> Re
     """Counts are made into differences only if both their heading and their numbers say so."""
     totals, doubtful = [], []
     for names, frame in _series(sample, {name: {} for name in wanted}):
-        stream = frame.filter(pl.col("station") == pl.col("station").first()).drop_nulls("time").sort("time")
+        stream = _in_order(frame)
+        stream = stream.head(int((stream["station"] == stream["station"].first()).sum()))
         for name, counts in zip(names, stream.get_columns()[2:], strict=True):
             values, is_headed = counts.drop_nulls().to_numpy(), says(_TOTAL_WORDS, name)
             if is_headed and _rises(values) > 1:

@@ -330,7 +330,7 @@ def find_time_source(header: Header, layout: Layout, label: str, file_name: str 
         if refusal := candidates.refusal():
             raise refusal
         return None
-    rows = [row for row in header.body if len(row.cells) > 1 and Kind.NUMBER in row.kinds] or header.body
+    rows = [row for row in header.body if len(row.cells) > 1 and row.has_number] or header.body
     cells = frame_of((row.number, list(row.cells)) for row in rows)
     trials = sorted(
         (Trial(one, header, layout, cells) for one in every), key=lambda t: (t.rank, t.heading, t.is_from_numbers)

@@ -103,8 +103,8 @@ class Grid:
         if separator in (None, SPACES) or self.cells.hour_columns or rows.is_empty():
             return None
         places = rows.cast(pl.Int64) - self._first_row
-        text = self._block.decode()
-        lines = pl.Series(text.split("\n", int(places.to_numpy().max()) + 1)).gather(places)
+        count = int(places.to_numpy().max()) + 1
+        lines = pl.Series(self._block.split(b"\n", count)[:count]).gather(places).cast(pl.String)
         counts = lines.str.replace_all('"[^"]*"', "").str.count_matches(separator or "", literal=True) + 1
         # A quoted cell may run on into the next line.
         return counts.set(lines.str.count_matches('"') % 2 == 1, None)

@@ -31,6 +31,11 @@ class Row:
         words = (cell for cell, kind in zip(self.cells, self.kinds, strict=True) if kind is Kind.TEXT)
         return None if any(len(word) > 3 and role_of(word) == "time" for word in words) else -1
 
+    @property
+    def has_number(self) -> bool:
+        """From the right, since a stamp is slow to classify."""
+        return any(kind_of(cell) is Kind.NUMBER for cell in reversed(self.cells))
+
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
 

@@ -8,6 +8,8 @@ from ..time.stamp_formats import is_day, split_stamp
 from ..units import CONVERSIONS, known_unit
 
 _NUMBER = re.compile(r"[<>]?\s?[-+−]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}([ ,.'\xa0\u202f]\d{3})+([.,]\d+)?)([eE][-+]?\d+)?")
+# The commonest stamp, in the days that every month has. It is told without parsing it.
+_PLAIN_STAMP = re.compile(r"20\d\d-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])[ T]([01]\d|2[0-3])(:[0-5]\d){1,2}", re.ASCII)
 _GLUED_UNITS = {unit for units in CONVERSIONS.values() for unit in units} - {"C", "K", "F", "%"}
 LEAP_YEAR = 2000
 
@@ -33,6 +35,8 @@ def kind_of(cell: str) -> Kind:
     """
     if not cell:
         return Kind.EMPTY
+    if _PLAIN_STAMP.fullmatch(cell):
+        return Kind.STAMP
     if len(cell) > 80 or not any(c.isdigit() for c in cell):
         return Kind.TEXT
     number = _NUMBER.match(cell)

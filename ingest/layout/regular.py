@@ -12,14 +12,13 @@ import numpy as np
 import polars as pl
 
 from ..campaign.file_settings import Layout
-from ..time.clock import Clock
+from ..time.clock import DAY_US, Clock
 from ..time.hourly_runs import HourlyRuns
 from .header import Header
 
 _ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
 # No thousands separator stands so.
 _DECIMAL_COMMA = re.compile(r"[-+]?(\d+,(\d\d?|\d{4,})|0,\d+)")
-_DAY_US = 86_400_000_000
 _YEARS = np.datetime64(datetime(1901, 1, 1)), np.datetime64(datetime(2200, 1, 1))
 
 
@@ -37,7 +36,7 @@ def may_part_thousands(values: np.ndarray) -> bool:
 
 def _has_bare_date(block: bytes, start: int, times: np.ndarray) -> bool:
     """A date with no time of day parses as midnight, but may head a day's total."""
-    midnights = np.flatnonzero(times.view(np.int64) % _DAY_US == 0)
+    midnights = np.flatnonzero(times.view(np.int64) % DAY_US == 0)
     if not len(midnights):
         return False
     if midnights[-1] == 0:

@@ -80,12 +80,12 @@ def ceiling(numbers: pl.Series, label: str, column: str) -> list[Note]:
     if top <= 0 or (count < 2 and not is_round):
         return []
     below = values[values < top]
-    if len(np.unique(below[:2000])) < 2 * FEWEST_OTHERS:
+    is_apart = top > (FAR if count > 1 else VERY_FAR) * below.max(initial=0) > 0
+    may_be_piled = count >= max(5, 0.002 * len(values))
+    if not (is_apart or may_be_piled) or len(np.unique(below[:2000])) < 2 * FEWEST_OTHERS:
         return []
-    second = float(below.max())
-    is_apart = top > (FAR if count > 1 else VERY_FAR) * second > 0
     nearest = np.unique(below[below > 0.8 * top], return_counts=True)[1]
-    is_piled = count >= max(5, 0.002 * len(values), 4 * nearest.max(initial=0))
+    is_piled = may_be_piled and count >= 4 * nearest.max(initial=0)
     if not (is_apart or is_piled):
         return []
     text = (
@@ -97,7 +97,8 @@ def ceiling(numbers: pl.Series, label: str, column: str) -> list[Note]:
 
 def implausible_level(numbers: pl.Series, channel: str, unit: str, label: str, column: str) -> list[Note]:
     """Readings that no air has, but that would be usual a thousand times larger or smaller, as mg/m3 under ug/m3."""
-    values = numbers.drop_nulls().head(100_000).to_numpy()
+    values = numbers.to_numpy()[:: max(1, len(numbers) // 500)]
+    values = values[np.isfinite(values)]
     if channel not in USUAL_LEVELS or unit not in units_of(channel) or len(values) < FEWEST_OTHERS:
         return []
     (low, high), scale = USUAL_LEVELS[channel], units_of(channel)[unit][1]

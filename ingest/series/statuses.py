@@ -12,6 +12,7 @@ from ..layout.header import Column
 from ..layout.kinds import TEMPORAL, Kind, kind_of
 from ..layout.table import Piece
 from ..time.bulk_parsing import texts_of
+from .values import cells_of
 
 _INVALID = r"^(-\d+|0|false|f|n|no|invalid|not valid|bad|无效|無效|否|нет|недостоверно)(\.0)?$"
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
@@ -95,6 +96,16 @@ def _unused_status(piece: Piece, column: Column, cells: pl.Series, is_headed: bo
     return note("warning", "data", text, file=piece.plan.label, column=column.name, **values)
 
 
+def _cells_to_check(piece: Piece, column: Column) -> pl.Series:
+    """Those of the rows that have a time; only the first, if all are alike."""
+    frame, cells = piece.frame, cells_of(piece, column)
+    if frame["time"].has_nulls():
+        frame = frame.drop_nulls("time")
+    elif cells.eq_missing(cells.first()).all():
+        frame = frame.head(1)
+    return texts_of(frame, column.index)
+
+
 def overlooked_statuses(piece: Piece, used: set[str], holds_counts: bool) -> dict[str, Note]:
     """By name, the unused columns that seem to say that some of the readings are not good."""
     channels, notes = {channel_of(name) for name in used}, {}
@@ -105,8 +116,7 @@ def overlooked_statuses(piece: Piece, used: set[str], holds_counts: bool) -> dic
         is_headed = (role_of(name) == "status" or says(_STATE_WORDS, name)) and not says(_SAMPLE_COUNT, name)
         may_be_words = kind_of(piece.header.body[0].cell(column.index)) not in (Kind.NUMBER, *TEMPORAL)
         if is_coverage or is_headed or (may_be_words and not role_of(name)):
-            cells = texts_of(piece.frame, column.index)
-            cells = cells.filter(piece.frame["time"].is_not_null()) if piece.frame["time"].has_nulls() else cells
+            cells = _cells_to_check(piece, column)
             if (is_coverage and not may_be_words) or (is_coverage and cells.str.ends_with("%").any()):
                 notes[name] = _part_coverage(piece, column, cells, holds_counts)
             else:

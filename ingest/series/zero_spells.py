@@ -12,6 +12,7 @@ import polars as pl
 
 from ...analysis.measurements.stream_names import lane_of, stream_fields
 from ...analysis.notes import Note, note
+from ..time.reading_length import ticks_us
 from .counters import set_aside, usable_counts
 
 # These are ours. Zeros are no empty road if they last so long, and so many vehicles were due, by the counts around.
@@ -37,11 +38,24 @@ class Spell(NamedTuple):
     closes_file: bool
 
 
+def _long_runs(is_zero: np.ndarray, step_s: float) -> np.ndarray:
+    """Each run's first row, and the row after its last."""
+    runs = np.flatnonzero(np.diff(np.concatenate([[False], is_zero, [False]]))).reshape(-1, 2)
+    return runs[(runs[:, 1] - runs[:, 0]) * step_s >= 60 * DEAD_MIN]
+
+
+def _may_have_spells(frame: pl.DataFrame, step_s: float) -> bool:
+    """Quickly, and never wrongly no. Rows that are set aside or mixed with others may part a spell."""
+    is_zero = frame["count"].to_numpy() == 0
+    is_one_series = "count_why" not in frame.columns and bool((np.diff(ticks_us(frame["time"])) > 0).all())
+    is_plain = is_one_series and not frame["time"].has_nulls() and frame["station"].eq(frame["station"].first()).all()
+    return len(_long_runs(is_zero, step_s)) > 0 if is_plain else is_zero.sum() * step_s >= 60 * DEAD_MIN
+
+
 def zero_spells(counts: np.ndarray, times_min: np.ndarray, step_s: float) -> dict[Spell, slice]:
     """Each long run of zeros among counts that are in time order, with its rows."""
-    runs = np.flatnonzero(np.diff(np.concatenate([[0], counts == 0, [0]]))).reshape(-1, 2)
     spells = {}
-    for start, end in runs[(runs[:, 1] - runs[:, 0]) * step_s >= 60 * DEAD_MIN].tolist():
+    for start, end in _long_runs(counts == 0, step_s).tolist():
         sides = [counts[max(0, start - NEIGHBOURS) : start], counts[end : end + NEIGHBOURS]]
         medians = [float(np.median(side)) for side in sides if len(side)]
         # Traffic that dies down for the night does so by degrees, so the nearest counts matter as much as the usual.
@@ -102,7 +116,7 @@ class DeadCounters:
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)
             rows = rows[np.argsort(ticks[rows], kind="stable")]
-            _, firsts = np.unique(ticks[rows], return_index=True)
+            firsts = np.flatnonzero(np.diff(ticks[rows], prepend=ticks[rows[0]] - 1))
             edges = np.append(firsts, len(rows))
             spells = zero_spells(np.add.reduceat(vehicles[rows], firsts), times_min[rows[firsts]], step_s)
             found += [(spell, rows[edges[at.start] : edges[at.stop]]) for spell, at in spells.items()]
@@ -116,7 +130,7 @@ class DeadCounters:
         Args:
             frames: One for each column of counts, as `counters` describes them, with `time` as labelled.
         """
-        if not any(int((frame["count"] == 0).sum()) * step_s >= 60 * DEAD_MIN for frame in frames):
+        if not any(_may_have_spells(frame, step_s) for frame in frames):
             return frames, []
         counts = pl.concat(
             frame.select("row", "station", "utc", "time", vehicles=usable_counts(frame) * vehicles_per_count)

@@ -9,6 +9,7 @@ PARTS = ("year", "month", "day", "hour", "minute", "second")
 UNIX_EPOCH = datetime(1970, 1, 1)
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 DAY_S = 86400
+DAY_US = DAY_S * 1_000_000
 # In the heading of a column that numbers the intervals of a day.
 SLOT_WORDS = r"slot|interval|period|序号|序號|时段|時段|интервал|период"
 

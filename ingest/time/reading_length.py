@@ -6,10 +6,16 @@ import numpy as np
 import polars as pl
 
 
+def ticks_us(times: pl.Series) -> np.ndarray:
+    """The times that are known, since 1970. On one day's rows numpy is several times quicker than a query."""
+    return (times.drop_nulls() if times.has_nulls() else times).to_numpy().view(np.int64)
+
+
 def usual_step_s(times: pl.Series) -> float | None:
     """The median gap between distinct stamps; none if there is only one."""
-    gaps = times.drop_nulls().head(20_000).unique().sort().diff().drop_nulls().dt.total_microseconds().sort()
-    return gaps[(len(gaps) - 1) // 2] / 1e6 if len(gaps) else None
+    gaps_us = np.diff(np.sort(ticks_us(times.head(20_000 + times.null_count()))))
+    gaps_us = np.sort(gaps_us[gaps_us > 0])
+    return float(gaps_us[(len(gaps_us) - 1) // 2]) / 1e6 if len(gaps_us) else None
 
 
 @dataclass(frozen=True)

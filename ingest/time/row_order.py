@@ -12,8 +12,8 @@ from ..layout.header import Header
 from ..layout.kinds import Kind, kind_of
 from .bulk_parsing import NAIVE, cell, labelled_times
 from .carried_dates import with_days
-from .clock import Clock
-from .reading_length import usual_step_s
+from .clock import DAY_US, Clock
+from .reading_length import ticks_us, usual_step_s
 
 DAY, HALF_DAY = timedelta(days=1), timedelta(hours=12)
 # A log runs on through midnight or noon if the step there is no longer than this.
@@ -24,7 +24,7 @@ _HAS_TIME_OF_DAY = r"[:时時ч]|\d{10}|\d[ T_]\d\d?([.h-]\d\d)*$|\d[ T_]\d{4,6}
 
 def direction(times: pl.Series) -> int:
     """1 if the times mostly rise, -1 if they mostly fall, and 0 if they are in no order."""
-    signs = np.sign(np.diff(times.drop_nulls().to_physical().to_numpy()))
+    signs = np.sign(np.diff(ticks_us(times)))
     rising, falling = int((signs > 0).sum()), int((signs < 0).sum())
     return 1 if rising >= 3 * falling else -1 if falling >= 3 * rising else 0
 
@@ -60,9 +60,15 @@ def _is_sum_of_day(frame: pl.DataFrame, header: Header) -> pl.Expr:
 
 def _day_totals(frame: pl.DataFrame, header: Header, clock: Clock) -> pl.Series | None:
     """Rows dated with no time of day that are no reading of midnight: out of place, or the sum of their day."""
-    at_midnight = frame["time"].dt.time().to_physical().eq_missing(0)
-    if clock.form != "date and time" or not at_midnight.any():
+    ticks = ticks_us(frame["time"])
+    if clock.form != "date and time" or not (midnights := np.flatnonzero(ticks % DAY_US == 0)).size:
         return None
+    steps = np.diff(ticks)
+    is_each_in_place = len(ticks) == frame.height > 1 and steps.min() == steps.max() > 0
+    stamps = frame[f"c{clock.columns['stamp'].index}"]
+    if is_each_in_place and stamps.gather(midnights).str.contains(_HAS_TIME_OF_DAY).all():
+        return None
+    at_midnight = frame["time"].dt.time().to_physical().eq_missing(0)
     step_s, sense = usual_step_s(frame["time"]), direction(frame["time"])
     if step_s is None or step_s >= DAY.total_seconds():
         return None

@@ -39,11 +39,13 @@ _TWO_STAMPS = re.compile(
 )
 # An interval as mathematics, PostgreSQL and pandas write it.
 _IN_BRACKETS = re.compile(
-    r"""[\[(]\s*["']?(.*?\d:\d\d[^,;"']*?)["']?\s*(?:[,;]|\.\.)\s*["']?[^,;]*\d:\d\d[^,;]*[\])]"""
+    r"""[\[(]\s*["']?(.*?\d:\d\d[^,;"']*?)["']?\s*(?:[,;~–]|\.\.| - )\s*["']?[^,;]*\d:\d\d[^,;]*[\])]"""
 )
 _DOTTED_CLOCK = re.compile(rf"(?<=\d[\s_t])(\d\d?)[.h-](\d\d)(?:[._-](\d\d)(?:\.\d+)?)?(?=(?:\s?(?:{_HALF_DAY}))?$)")
 _BARE_HOUR = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[ t_](\d\d?)(\d\d)?(\d\d)?h?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _-]?(\d\d)(\d\d)?(\d\d)?)?(z?)")
+_ALL_DOTTED = re.compile(r"(\d{4}[-_.]\d\d[-_.]\d\d)[-_.](\d\d)[-_.](\d\d)")
+_SHORT_COMPACT = re.compile(r"(\d\d)(\d\d)(\d\d)[-_t](\d\d)(\d\d)(\d\d(?:\.\d+)?)")
 
 
 class Stamp(NamedTuple):
@@ -73,15 +75,17 @@ def _as_one_clock_time(text: str) -> str:
     ['2024-03-18 08:0:0', '2024-03-18 08:15:0', '18.03.2024 8:00']
     """
     text = unicodedata.normalize("NFKC", text).casefold().strip(" \t'\"=#")
-    text = match[1] if (match := _IN_BRACKETS.fullmatch(text)) else text.strip(" \t'\"=#[]")
-    if text.startswith("(") != text.endswith(")") and _TWO_STAMPS.fullmatch(text.strip("()")):
-        text = text.strip("()")
-    text = re.sub(r"^(\d\d)(\d\d)(\d\d)[-_t](\d\d)(\d\d)(\d\d(?:\.\d+)?)$", r"\1-\2-\3 \4:\5:\6", text)
+    if text.startswith(("[", "(")) and (match := _IN_BRACKETS.fullmatch(text)):
+        text = match[1]
+    text = text.strip(" \t'\"=#[]")
+    if match := _SHORT_COMPACT.fullmatch(text):
+        text = "{}-{}-{} {}:{}:{}".format(*match.groups())
     text = ZONE_LETTERS.sub("", text)
     if match := _COMPACT.fullmatch(text):
         clock = f" {match[4]}:{match[5] or 0}:{match[6] or 0}{match[7]}" if match[4] else ""
         text = f"{match[1]}-{match[2]}-{match[3]}{clock}"
-    text = re.sub(r"^(\d{4}[-_.]\d\d[-_.]\d\d)[-_.](\d\d)[-_.](\d\d)", r"\1 \2.\3", text)
+    if match := _ALL_DOTTED.match(text):
+        text = f"{match[1]} {match[2]}.{match[3]}{text[match.end() :]}"
     if match := _TWO_STAMPS.fullmatch(text):
         text = match[1]
     if match := _RANGE.search(text):
@@ -97,7 +101,7 @@ def _as_one_clock_time(text: str) -> str:
     return text
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=2000)
 def split_stamp(text: str) -> Stamp | None:
     """Take the time of day out of a text; none if that is impossible, as 25:00 is."""
     text = _as_one_clock_time(text)
@@ -158,6 +162,7 @@ def parse_day(text: str, order: str, year: int | None = None) -> date | None:
     return day if day.year in YEARS else None
 
 
+@lru_cache(maxsize=10_000)  # Detection and reading both parse a table's first rows.
 def parse_stamp(text: str, order: str, year: int | None = None) -> tuple[datetime, int | None] | None:
     """The time as labelled, and its UTC offset if it states one.
 

@@ -100,7 +100,9 @@ def test_a_plan_is_all_that_reading_needs(name):
 def test_the_command_prints_keys_that_can_be_pasted():
     printed = command("inspect", CASES / "dropped_cell.csv", "--set", "stamp=end").stdout
     plan = printed[printed.index("# The plan") : printed.index("Warning") if "Warning" in printed else None]
-    assert Inspected(**tomllib.loads(plan)) == Inspected(**tunnelef.inspect(CASES / "dropped_cell.csv", stamp="end")["settings"])
+    assert Inspected(**tomllib.loads(plan)) == Inspected(
+        **tunnelef.inspect(CASES / "dropped_cell.csv", stamp="end")["settings"]
+    )
     assert re.search(r'stamp = "end" +# given\n', plan) and re.search(r"names = .* # guessed: ", plan)
 
 
