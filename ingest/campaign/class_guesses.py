@@ -141,7 +141,7 @@ def counts_all_vehicles(label: str) -> bool:
     >>> [counts_all_vehicles(name) for name in ("Lane 2 Flow (Veh/5 Minutes)", "Total", "Class 2")]
     [True, True, False]
     """
-    return is_sum(label) or says_only(f"{_MEASURE_WORDS}|lane|车道|полоса", label)
+    return is_sum(label) or says_only(f"{_MEASURE_WORDS}|lane|spur|anzahl|车道|полоса", label)
 
 
 def is_sum(label: str) -> bool:

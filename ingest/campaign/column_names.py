@@ -70,10 +70,10 @@ _ROLES = _patterns(
         "unit": r"(^|[ _.])(units?|uom|einheit)($|[ _.#])|unit.?of.?meas|[单單]位|ед(\.|иниц[аы]) ?изм|^единиц[аы]$",
         "station": "station|site|location|站|[测測][点點]|点位|станци|пост|точка",
         "direction": "direction|^dir$|方向|направлени",
-        "lane": "lane|[车車]道|полоса",
-        "class": "class|type|category|[车車][型种種]|[类類][型别別]|класс|тип|категори",
+        "lane": "lane|spur|[车車]道|полоса",
+        "class": "class|klasse|type|category|[车車][型种種]|[类類][型别別]|класс|тип|категори",
         "speed": "speed|速度|[车車]速|скорость",
-        "count": "count|flow|volume|[数數]量|流量|交通量|количество|интенсивность",
+        "count": "count|anzahl|flow|volume|[数數]量|流量|交通量|количество|интенсивность",
         "total": "total|^sum$|合[计計]|[总總]|всего|итого",
     }
 )
@@ -115,6 +115,7 @@ USUAL_SPECIES = {
 }
 
 
+VALIDITY_WORDS = "valid|有效|достоверн|годн"
 REMARK_WORDS = (
     r"\b(comments?|notes?|remarks?|messages?|annotations?|bemerkung\w*)\b|[备備][注註]|[说說]明|примечани|коммент"
 )
@@ -124,7 +125,7 @@ POSITION_WORDS = (
 )
 ACCESSORY_WORDS = (
     POSITION_WORDS + r"|batt|charg|wi.?fi|\b(signal|network|modem|sd|card|memory|clock|rtc|ntp|time|door|fans?|lights?"
-    r"|licen[sc]e|until|from)\b|电[池量]|网络|信号|风机|有效期|батаре|аккум|вентилятор"
+    r"|licen[sc]e|until|from|cal|traffic)\b|电[池量]|网络|信号|风机|lüft|有效期|батаре|аккум|вентилятор"
 )
 
 

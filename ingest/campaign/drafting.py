@@ -10,6 +10,7 @@ from ...analysis.errors import InputError, require_plain_path
 from ...analysis.gases import AIR_CHANNELS
 from ...analysis.vehicles import TOTAL
 from ..inspection import Inspection
+from ..series.values import BLANK_WORDS
 from ..units import known_unit, units_of
 from .channel_guesses import BACKGROUND, by_station, is_plainly_named
 from .class_guesses import are_toll_codes, counts_all_vehicles, guessed_type, is_count, is_sum, parts_among, sums_among
@@ -265,7 +266,11 @@ def _class_column(inspection: Inspection, counts: list[str]) -> str | None:
         return None
     if not inspection.is_regular or inspection.has_repeated_times:
         headed += [name for name in columns if says(r"model|kind|body|^veh(icle)?$|[车車]辆$", name)]
-    filled = [name for name in [*headed, *([tags.tag.name] if tags else [])] if any(columns[name].labels or ())]
+    filled = [
+        name
+        for name in [*headed, *([tags.tag.name] if tags else [])]
+        if set(map(str.casefold, columns[name].labels or ())) - {"", *BLANK_WORDS}
+    ]
     labelled = [name for name in filled if any(guessed_type(label)[0] for label in columns[name].labels or ())]
     return next(iter(labelled or [name for name in filled if name in headed]), None)
 
@@ -322,7 +327,7 @@ def _tables(group: Group, folder: Path, stations: dict[str, None]) -> list[Line]
     may_be_long = any(columns[name].is_tag for name in vehicles) or not (vehicles or logs)
     if may_be_long and (class_column := _class_column(inspection, counts)):
         return [*logs, *_long_table(group, folder, untagged, class_column)]
-    traffic_words = r"veh|traffic|count|kfz|class|\b(flow|volume)\b|[车車]|交通量|авто|интенсивность"
+    traffic_words = r"veh|traffic|count|kfz|anzahl|class|lane|\b(flow|volume)\b|[车車]|交通量|авто|интенсивность"
     if vehicles or (not logs and any(says(traffic_words, name) for name in counts)):
         return [*logs, *_wide_tables(group, folder, counts if inspection.plan.tags else untagged)]
     return logs

@@ -59,6 +59,8 @@ def _is_drafted(choice: Choice) -> bool:
     if choice.basis == "given" or not choice.is_general or choice.key == "encoding":
         return False
     # A warning about what was left as it is must stay until the user has settled it.
+    if choice.key == "stamp_offsets":
+        return False
     return choice.value not in ("start", False, "ymd") and (choice.basis == "guessed" or choice.key in _OF_ALL_FILES)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ...analysis.errors import InputError
-from ..campaign.column_names import channel_of, role_of, says
+from ..campaign.column_names import channel_of, folded, role_of, says
 from ..campaign.file_settings import Layout
 from ..layout.ames import Ames, read_ames
 from ..layout.containers import Part
@@ -19,11 +19,13 @@ from ..layout.stamp_prefix import PREFIX, StampPrefix
 from ..plan import Choice, guessed, proved
 from ..time.clock import SLOT_WORDS
 from ..time.stamp_formats import split_stamp
+from ..units import split_unit
 from .number_times import SLOTS_A_DAY
 
 SEPARATORS = "\t;,|，；^~\x1f"
 # The names of the hours stand within so many lines of the top.
 HOUR_HEADING_REACH = 40
+_NO_PERIOD = r"bin|size|class|speed|^(ch|chan|channel|ai|di|in|input|sensor)\W?\d|粒径|通道|канал"
 _NUMBERED = re.compile(r"(\D{0,12}?)[ _.]?(\d{1,4})(?:\.0)?")
 _BARE_HOUR = re.compile(r"(\d\d?)(?:\.0)?")
 _MARKED_HOUR = re.compile(r"(?:[a-z]{1,5}[ _.]?(\d\d?))|(?:(\d\d?)\s?(?:[-~–]\s?\d\d?\s?)?(?:h|uhr|[时時点點]|ч\.?)?)")
@@ -62,6 +64,14 @@ def _hours_in(row: Row) -> dict[int, int]:
 def _has_time_of_day(row: Row) -> bool:
     stamps = (split_stamp(c) for c, kind in zip(row.cells, row.kinds, strict=True) if kind in (Kind.STAMP, Kind.CLOCK))
     return any(stamp and stamp.clock_s for stamp in stamps)
+
+
+def _is_counted_time(name: str, cells: list[str]) -> bool:
+    """Whether a column holds Unix times or stamps of digits that are under a day apart."""
+    if role_of(name) != "time" or len(cells) < 2 or not all(re.fullmatch(r"\d{10,14}", cell) for cell in cells[:2]):
+        return False
+    day = {10: 86_400, 12: 10_000, 13: 86_400_000}.get(len(cells[0]), 1_000_000)
+    return 0 < abs(int(cells[1]) - int(cells[0])) < 0.9 * day
 
 
 def _numbered_columns(row: Row) -> tuple[str, dict[int, int]]:
@@ -105,8 +115,26 @@ def _periods_in(row: Row, settings: Layout, label: str) -> tuple[HourColumns | N
     return HourColumns(row, minutes, name.strip() if is_name else VALUE_HEADING), choices
 
 
-def _hour_columns(grid: Grid, settings: Layout) -> tuple[HourColumns | None, list[Choice]]:
-    """Unasked, a table is unfolded only if its rows have no time of day of their own."""
+def _are_side_columns(found: HourColumns, under: list[Row], wanted: list[str]) -> bool:
+    """Whether numbered columns are size classes or inputs, beside the readings of a row.
+
+    Args:
+        wanted: The columns that the campaign file asks for.
+    """
+    names, first = found.heading_row.cells, found.heading_row.cells[min(found.minutes)]
+    if wanted:
+        own = {folded(spelling) for name in names for spelling in (name, split_unit(name)[0])}
+        return all(folded(name) in own for name in wanted)
+    of_numbers = [
+        name for at, name in enumerate(names) if any(row.kinds[at : at + 1] == [Kind.NUMBER] for row in under)
+    ]
+    return says(_NO_PERIOD, first) or any(
+        channel_of(name) and not says(r"\d|max|min|mean|avg", name) for name in of_numbers
+    )
+
+
+def _hour_columns(grid: Grid, settings: Layout, wanted: list[str]) -> tuple[HourColumns | None, list[Choice]]:
+    """Unasked, a table is unfolded only if its rows have no time of day and no readings of their own."""
     is_asked = settings.hours_as_columns
     if is_asked is False:
         return None, []
@@ -117,9 +145,10 @@ def _hour_columns(grid: Grid, settings: Layout) -> tuple[HourColumns | None, lis
             len(row.cells) < FEWEST_MARKED
             or any(map(_has_time_of_day, under))
             or any(role_of(cell) == "hour" for cell in row.cells)
+            or any(_is_counted_time(name, [r.cell(i) for r in under]) for i, name in enumerate(row.cells))
         ):
             found, choices = _periods_in(row, settings, grid.label)
-            if found:
+            if found and (is_asked or not _are_side_columns(found, under, wanted)):
                 return found, [proved("hours_as_columns", True, "its columns are the parts of a day"), *choices]
     if is_asked:
         remedy = "Check `separator`, or remove `hours_as_columns`"
@@ -187,10 +216,11 @@ def _stamp_prefix(lines: list[str], separator: str, is_asked: bool) -> tuple[Sta
     is_one_stamp = kinds[0] is Kind.STAMP and len(split_line(last[0], separator)[0]) > last.start("rest")
     if (has_own_header or is_one_stamp) and not is_asked:
         return None
-    inner = _separator([match["rest"] for match in stamped])
-    if kind_of(last["rest"].strip()) is Kind.NUMBER:
-        inner = separator if separator != "," or "," not in last["rest"] else ";"
-    stamped_names = _names_among([match["rest"] for match in stamped], last["rest"], inner)
+    sent = [match["rest"] for match in stamped]
+    inner = _separator(sent)
+    if kind_of(last["rest"].strip()) is Kind.NUMBER:  # 9,2 is two numbers only under two names.
+        inner = "," if "," in last["rest"] and _names_among([*above, *sent], last["rest"], ",") else ";"
+    stamped_names = _names_among(sent, last["rest"], inner)
     numbers, inner_numbers = kinds.count(Kind.NUMBER), _kinds(last["rest"], inner).count(Kind.NUMBER)
     is_glued = inner_numbers > numbers - bool(last["digits"]) * (kinds[0] is Kind.NUMBER)
     if is_asked or is_glued or (stamped_names and not _names_among(above, last[0], separator)):
@@ -226,13 +256,16 @@ def _text_format(part: Part, settings: Layout, expected: Iterable[str]) -> tuple
     return CellFormat(text.encoding, separator, width, not ames, prefix), ames, choices
 
 
-def detect_cells(part: Part, settings: Layout, expected: Iterable[str]) -> tuple[Grid, Ames | None, list[Choice]]:
+def detect_cells(
+    part: Part, settings: Layout, expected: Iterable[str], wanted: list[str]
+) -> tuple[Grid, Ames | None, list[Choice]]:
     """The file's cells, its header if it is a NASA Ames file, and the choices that were made.
 
     Args:
         expected: The names that the campaign file expects in the file, which show its code page.
+        wanted: Those of them that hold its numbers.
     """
     cells, ames, choices = _text_format(part, settings, expected)
     grid = Grid(part, cells, expected)
-    hour_columns, of_hours = _hour_columns(grid, settings)
+    hour_columns, of_hours = _hour_columns(grid, settings, wanted)
     return grid.anew(replace(cells, hour_columns=hour_columns)) if hour_columns else grid, ames, choices + of_hours

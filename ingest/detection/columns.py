@@ -5,7 +5,16 @@ from dataclasses import replace
 import polars as pl
 
 from ...analysis.notes import Note, note
-from ..campaign.column_names import POSITION_WORDS, channel_of, folded, own_words, role_of, says, words_of
+from ..campaign.column_names import (
+    POSITION_WORDS,
+    VALIDITY_WORDS,
+    channel_of,
+    folded,
+    own_words,
+    role_of,
+    says,
+    words_of,
+)
 from ..campaign.file_settings import Log
 from ..layout.header import Column
 from ..layout.hour_columns import TIME_HEADING
@@ -19,7 +28,6 @@ _TAG_WORDS = (
     "|[测測监監][项項]|[项項]目|因子|[参參][数數]|变量|标签|位号|点名|污染物|параметр|тег|сигнал|показатель|веществ"
 )
 _VALUE_WORDS = r"\bval(ue)?s?\b|concentration|result|wert|[数數]值|[测測]值|[浓濃]度|^值$|量值|значение|величина"
-_VALIDITY_WORDS = r"valid|有效|достоверн|годн"
 # A heading of these words alone speaks of the readings. Any other word names what else it is about.
 _OF_THE_READINGS = (
     "valid|validity|validated|validation|is|of|n|y|data|value|reading|measurement|result|sample|samples|conc|row|record"
@@ -115,11 +123,11 @@ def with_tags_and_units(plan: ReadPlan) -> ReadPlan:
 
 
 def _stands_among_positions(plan: ReadPlan, validity: Column) -> bool:
-    """Beside a latitude, a bare "valid" may well be the GPS's."""
-    before, after = (
-        "".join(c.name for c in plan.header.columns if c.index == validity.index + side) for side in (-1, 1)
-    )
-    return says(POSITION_WORDS, before) or (says(POSITION_WORDS, after) and not channel_of(before))
+    """With a latitude nearer before it than any channel, a bare "valid" may well be the GPS's."""
+    before = [c.name for c in reversed(plan.header.columns[: validity.index])]
+    nearest = next((name for name in before if says(POSITION_WORDS, name) or channel_of(name)), None)
+    after = "".join(c.name for c in plan.header.columns[validity.index + 1 : validity.index + 2])
+    return says(POSITION_WORDS, nearest or after)
 
 
 def _validity_columns(plan: ReadPlan, headed: list[Column], values: list[Column]) -> dict[Column, Column]:
@@ -149,7 +157,7 @@ def with_validity(plan: ReadPlan, sample: pl.DataFrame) -> ReadPlan:
     elif given:
         found = {header.require(name, plan.label): header.require(of, plan.label) for name, of in given.items()}
     elif given is None and plan.settings.detect_missing and not plan.settings.status_column:
-        headed = [c for c in plan.untimed_columns if says(_VALIDITY_WORDS, c.name) and not says("invalid", c.name)]
+        headed = [c for c in plan.untimed_columns if says(VALIDITY_WORDS, c.name) and not says("invalid", c.name)]
         values = [c for c in plan.untimed_columns if c not in headed]
         headed = [validity for validity in headed if _is_clear(texts_of(sample, validity.index))]
         found = _validity_columns(plan, headed, values) if headed else {}

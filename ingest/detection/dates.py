@@ -125,7 +125,7 @@ def _by_custom(plan: ReadPlan, frame: pl.DataFrame) -> Choice:
     """Six digits run together usually have the year first. Any other date that is left open is refused."""
     clock, first = plan.clock, plan.header.body[0]
     column = clock.columns.get("date") or clock.columns.get("stamp")
-    digits = re.match(r"\d{6}(?!\d)", first.cell(column.index)) if column else None
+    digits = re.match(r"\d{6}(?=(\d{6})?(?!\d))", first.cell(column.index)) if column else None
     if digits and not labelled_times(frame.head(1), clock)["time"].has_nulls():
         text = "{file}: dates such as {text} are read year first. If that is wrong, give `date_order`."
         warning = note("warning", "data", text, file=plan.label, text=digits[0])

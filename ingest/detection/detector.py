@@ -17,6 +17,7 @@ from ..layout.containers import Part
 from ..layout.grid import SAMPLE_ROWS, CellFormat, Grid, rows_of
 from ..layout.header import Header, Row, looks_like_header
 from ..layout.hour_columns import TIME_HEADING, VALUE_HEADING
+from ..layout.kinds import Kind
 from ..layout.regular import Regular, regular_layout
 from ..layout.table import Piece, Table
 from ..plan import Choice, ReadPlan, given_choices, proved
@@ -133,7 +134,9 @@ class Detector:
         return replace(precedent.plan, label=self.label)
 
     def _first_layout(self) -> ReadPlan | None:
-        self.grid, ames, self._of_cells = detect_cells(self.part, self.settings, _expected_words(self.settings))
+        self.grid, ames, self._of_cells = detect_cells(
+            self.part, self.settings, _expected_words(self.settings), wanted_numbers(self.settings)
+        )
         frame = self.grid.first_frame()
         rows = rows_of(frame.head(SAMPLE_ROWS))
         if ames:
@@ -177,15 +180,21 @@ class Detector:
         if self.grid.cells.hour_columns and settings.time_unit_s:  # It was the length of each column's period.
             settings = settings.model_copy(update={"time_unit_s": None, "first_slot": 0})
         source = find_time_source(header, settings, self.label, self.part.name)
-        for channel in settings.channels.values() if source and isinstance(settings, Log) else ():
-            for name in channel.column if channel.time_column else ():
-                if source and (column := header.find(name, self.label)):
-                    own = find_time_source(
-                        header, settings.model_copy(update={"time_column": channel.time_column}), self.label
-                    )
-                    clocks = source.clock.own | {column.index: (own or source).clock}
-                    source = replace(source, clock=replace(source.clock, own=clocks))
-        return source
+        if source is None or not isinstance(settings, Log):
+            return source
+        own = dict(source.clock.own)
+        for channel in (channel for channel in settings.channels.values() if channel.time_column):
+            for column in filter(None, (header.find(name, self.label) for name in channel.column)):
+                own[column.index] = self._own_clock(header, settings, channel.time_column, source.clock)
+        return replace(source, clock=replace(source.clock, own=own))
+
+    def _own_clock(self, header: Header, settings: ReadSettings, names: list[str], shared: Clock) -> Clock:
+        """A time of day alone takes the table's date."""
+        is_time_of_day = all(header.holds(Kind.CLOCK, header.require(name, self.label)) for name in names)
+        if is_time_of_day and "date" in shared.columns and not settings.date:
+            names = [header.setting_for(shared.columns["date"]), *names]
+        source = find_time_source(header, settings.model_copy(update={"time_column": names}), self.label)
+        return source.clock if source else shared
 
     def _names_and_time(self, rows: list[Row], settings: ReadSettings) -> tuple[ReadPlan, bool] | None:
         """By the likeliest header under which there is a time; and whether the headings alone showed which that is."""

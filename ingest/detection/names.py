@@ -21,7 +21,8 @@ from .time_evidence import Heading, heading_of
 # Two words that are one name, more often than they are two columns.
 _ONE_NAME = (
     r"^(sample (id|no|number|flow|temp\w*|press\w*)|(flow|count) rate|wind (speed|dir\w*)|(serial|record|station|site) "
-    r"(id|number)|(cell|air|ambient|box|bench|internal|chamber|inlet|gas|rel|relative) (temp|pres|hum|speed|flow)\w*)$"
+    r"(id|number)|(cell|air|ambient|box|bench|internal|chamber|inlet|gas|rel|relative) (temp|pres|hum|speed|flow)\w*"
+    r"|(rel|abs|int|ext|amb|отн|темп|атм)\. \w+)$"
 )
 _COUNTS_DIFFER = (
     "{file}: its header has {named} names, but its rows have {cells} cells. They are matched as `names = {names}`. "
@@ -101,9 +102,13 @@ def _for_unequal_counts(header: Header, names: list[str], grid: Grid) -> tuple[l
         return moved, cells
     if cells > places and not is_sheet:
         return _for_more_cells(header, names, cells), cells
-    if counts is not None and most < len(names) and not all(says(REMARK_WORDS, name) for name in names[most:]):
-        return _for_fewer_cells(header, names, most), most
-    return None
+    # A separator at the end of the names stands at the end of each row too.
+    most = max(cells, most - (places - len(names)))
+    if counts is None or most >= len(names):
+        return None
+    matched = _for_fewer_cells(header, names, most)
+    lack_only_remarks = matched == names and all(says(REMARK_WORDS, name) for name in names[most:])
+    return None if lack_only_remarks else (matched, most)
 
 
 def _joined_at(names: list[str], at: int) -> list[str]:
@@ -147,6 +152,18 @@ def _slipped(header: Header, names: list[str], is_spaced: bool) -> tuple[str, li
     return (" ".join(names[phrases[0] : phrases[0] + 2]), names) if phrases else None
 
 
+def _without_names(header: Header, cells: int, label: str) -> Choice:
+    """A line of names that could not be shared among the cells at all must not pass for a title."""
+    words = [word for row in header.preamble[-1:] for word in re.split(r"[\s,;|]+", " ".join(row.cells))]
+    numbered = [column.name for column in header.columns]
+    if not (any(map(channel_of, words)) and "time" in map(role_of, words)):
+        return proved("names", numbered, "no line names the columns", is_general=False)
+    warning = note(
+        "warning", "data", _COUNTS_DIFFER, file=label, named=len(words), cells=cells, names=as_toml(numbered)
+    )
+    return guessed("names", numbered, "names and cells do not line up", warning)
+
+
 def lined_up(header: Header, layout: Layout, grid: Grid) -> tuple[Header, Choice]:
     """The header with a name for each column, and the choice of `names`."""
     cells, names = _usual_cells(header), [column.heading for column in header.columns]
@@ -156,7 +173,7 @@ def lined_up(header: Header, layout: Layout, grid: Grid) -> tuple[Header, Choice
             raise InputError(f"{grid.label}, line {header.body[0].number}", cause, 'Give one for each cell, or ""')
         return _renamed(header, layout.names), proved("names", layout.names, "")
     if header.row is None:
-        return header, proved("names", [c.name for c in header.columns], "no line names the columns", is_general=False)
+        return header, _without_names(header, cells, grid.label)
     lines = [row for row in header.above_body if row is header.row or row.number in header.joined_rows]
     names, separator = names[: max(len(row.cells) for row in lines)], grid.cells.separator
     if separator == "," and not layout.decimal:

@@ -140,13 +140,15 @@ class TimeCandidates:
     def _unheaded_number(self, column: Column) -> Candidate | None:
         """A stamp of digits or an epoch under a heading that names no time. A serial number looks much the same."""
         cells = self.cells[column]
-        if len(cells[0]) < 10 or says(_NUMBERING, column.name) or channel_of(column.name):
+        if len(cells[0]) < 10 or says(_NUMBERING, column.name) or channel_of(column.name) not in (None, "temperature"):
             return None
         candidate = calendar_number(column, cells, self.label)
         if candidate is None or candidate.clock.form == "spreadsheet serial":
             return None
-        if heading_of(column) is not Heading.SILENT or "stamp" in candidate.clock.columns:
+        if heading_of(column) is not Heading.SILENT:
             return candidate
+        if "stamp" in candidate.clock.columns:
+            return candidate if cells[0].startswith("20") else None
         numbers = numbers_of(cells)
         rises = {round(later - earlier) for earlier, later in pairwise(numbers)}
         runs_like_a_clock = len(rises) <= 1 + len(numbers) // 5 and usual_rise(numbers) % 5 == 0 and 0 not in rises
@@ -370,7 +372,14 @@ class TimeCandidates:
         if layout.started and not layout.time_format:
             others = [c for c in self._of_kind(Kind.NUMBER) if c not in counts]
             yield from self._elapsed(
-                [c for c in others if says(SLOT_WORDS, c.heading) or stated_unit_s(c) or self.roles[c] in PARTS[3:]]
+                [
+                    c
+                    for c in others
+                    if says(SLOT_WORDS, c.heading)
+                    or stated_unit_s(c)
+                    or self.roles[c] in PARTS[3:]
+                    or self._unheaded_number(c)
+                ]
             )
 
     def every(self) -> list[Candidate]:

@@ -10,7 +10,7 @@ import polars as pl
 
 from ...analysis.errors import InputError
 from ...analysis.notes import Note, note
-from ..campaign.column_names import channel_of, own_words, role_of, says
+from ..campaign.column_names import channel_of, folded, own_words, role_of, says, words_of
 from ..campaign.file_settings import Layout, Log
 from ..layout.delimited import frame_of
 from ..layout.header import Column, Header
@@ -28,6 +28,11 @@ from .time_evidence import READING_WORDS, TIME_WORDS, Candidate, Completeness, H
 MIN_READABLE, MIN_EVEN = 0.8, 0.6
 # With so many times as many different stamps, a candidate is finer than another.
 FINER = 1.5
+# What tells `Time A` from `Time B`.
+_LABEL = (
+    r"[ .#-]*(\d+|(?<![a-zа-я])([a-zа-я]|in|out|up|down|(in|out)let|north|south|east|west)$"
+    "|[上下]游|[进入出]口)"
+)
 LATEST_SERIAL = datetime(2060, 1, 1)
 
 
@@ -226,8 +231,8 @@ def _zone_words(trial: Trial) -> set[str]:
 def _own_clocks(header: Header, chosen: Trial, others: list[Trial]) -> dict[int, Clock]:
     """The clocks of tables that are shown to stand side by side, for each column of values.
 
-    That is shown by an empty column before each, by the same heading twice, or by a time that bears the name of its
-    values, as `CO time` and `CO` do.
+    That is shown by an empty column before each, by the same heading twice but for a letter or number, or by a time
+    that bears the name of its values, as `CO time` and `CO` do.
     """
     alike = [t for t in others if _zone_words(t) == _zone_words(chosen) and t.clock.is_unix == chosen.clock.is_unix]
     heads = {_last_column(trial): trial for trial in sorted([chosen, *alike], key=lambda t: _last_column(t).index)}
@@ -237,7 +242,10 @@ def _own_clocks(header: Header, chosen: Trial, others: list[Trial]) -> dict[int,
     blanks = {c.index for c in header.columns if not c.heading and not header.sample(c)}
     later = list(heads)[1:]
     is_parted = all(any(c.index - 1 in blanks for c in heads[head].clock.columns.values()) for head in later)
-    if is_parted or len({head.heading for head in heads}) < len(heads):
+    with_channels = {head for column, head in before.items() if channel_of(column.name)}
+    unlettered = {re.sub(_LABEL, "", folded(words_of(head.name))).strip() for head in heads}
+    is_lettered = len(with_channels) > 1 and len(unlettered) == 1
+    if is_parted or is_lettered or len({head.heading for head in heads}) < len(heads):
         owners = {column: head for column, head in before.items() if head}
     else:
         words = {head: own_words(head.name, f"{TIME_WORDS}|{READING_WORDS}") for head in heads}

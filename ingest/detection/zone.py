@@ -21,7 +21,11 @@ from .time_evidence import READING_WORDS, TIME_WORDS
 _OFFSET = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?![a-z])\s?(?:[+-]\s?\d\d?(?::?\d\d)?)?|zulu|msk|мск(?![+-]))|北京时间")
 _LETTERS = re.compile(r"(?<![a-z])([cew]es?t|mes?z|[ecmp][sd]t|bst|ist|jst|kst|hkt|aest|aedt)(?![a-z])")
 _ABOUT_TIMES = re.compile("time|zone|data|hour|stamp|zeit|时区|时间|時區|時間|пояс|время")
-_LOCAL = r"local|\blst\b|\blt\b|本地|当地|местн"
+_LOCAL = r"\b(local|lst|lt)\b|localtime|timelocal|ortszeit|lokalzeit|本地|当地|北京时间|местн|московск"
+_TIMES_ARE_LOCAL = re.compile(
+    r"local (standard )?time|(times?|stamps?|data|zone)\W+((are|is|in|given) )*local"
+    r"|ortszeit|lokalzeit|[本当]地时间|местн\w+ врем|время\W+местн"
+)
 # A line of these words alone can only be about the table's times.
 _PLAIN_STATEMENT = (
     f"{TIME_WORDS}|{READING_WORDS}|all|are|is|in|the|given|zone|data|msk|мск|时区|時區|为|均|часовой|пояс"
@@ -42,7 +46,7 @@ class StatedZone:
     def agrees_with(self, zone: str, time: datetime) -> bool:
         local = time.replace(tzinfo=ZoneInfo(zone))
         if self.offset_s is None:
-            return (local.tzname() or "").casefold() == self.words.casefold()
+            return self.words.casefold() in (zone.casefold(), (local.tzname() or "").casefold())
         return local.utcoffset() == timedelta(seconds=self.offset_s)
 
     def is_winter_time_of(self, zone: str, time: datetime) -> bool:
@@ -66,6 +70,18 @@ def _zone_in(text: str, is_firm: bool) -> StatedZone | None:
     return StatedZone(letters[0].upper(), None, False) if letters else None
 
 
+def _named_zone(words: str) -> StatedZone:
+    """From a column of zones. A bare number may be an offset in hours, minutes or seconds."""
+    if re.fullmatch(r"[-+]?\d{1,5}", words):
+        number = int(words)
+        return StatedZone(
+            words, number * (3600 if abs(number) <= 14 else 60 if abs(number) <= 840 else 1), False, is_local=True
+        )
+    if words == "China Standard Time":  # As Windows writes it.
+        return StatedZone(words, 8 * 3600, False, is_local=True)
+    return StatedZone(words, None, False)
+
+
 def _stated_zone(header: Header, clock: Clock) -> StatedZone | None:
     """From the time's heading, the cells under it, the stamps, a column of zones, or a line above the table."""
     columns = list(clock.columns.values())
@@ -78,15 +94,15 @@ def _stated_zone(header: Header, clock: Clock) -> StatedZone | None:
     for column in header.columns:
         if says(r"time ?zone|^tz$|^zone$|utc offset|时区|пояс", column.heading) and header.sample(column):
             words = header.sample(column)[0]
-            return _zone_in(words, len(set(header.sample(column))) == 1) or StatedZone(words, None, False)
+            return _zone_in(words, len(set(header.sample(column))) == 1) or _named_zone(words)
     for row in header.preamble:
         line = text_of([row])
         is_of_table = not re.search(r"\d:\d\d:\d\d|\d{4}", line) or clock.is_elapsed or "zone" in line
         is_firm = bool(is_of_table and _ABOUT_TIMES.search(line))
         if OTHER_OCCASION.search(line) or not (zone := _zone_in(line, is_firm)):
             continue
-        if not re.search(_LOCAL, line):
-            return replace(zone, is_plain=says_only(_PLAIN_STATEMENT, line))
+        if not _TIMES_ARE_LOCAL.search(line):
+            return replace(zone, is_plain=says_only(_PLAIN_STATEMENT, line) or says(r"^\W*time ?zone\b", line))
         # "Local time, not UTC" names no zone, and "local time (UTC+8)" only that of the place.
         if re.search(r"[+-]\s?\d", zone.words):
             return StatedZone(zone.words, offset_s(zone.words.casefold().replace(" ", "")), False, is_local=True)
@@ -95,9 +111,7 @@ def _stated_zone(header: Header, clock: Clock) -> StatedZone | None:
 
 def _says_local(header: Header, clock: Clock) -> bool:
     lines = (text_of([row]) for row in header.preamble)
-    above = any(
-        re.search(_LOCAL, line) and _ABOUT_TIMES.search(line) and not OTHER_OCCASION.search(line) for line in lines
-    )
+    above = any(_TIMES_ARE_LOCAL.search(line) and not OTHER_OCCASION.search(line) for line in lines)
     return above or any(says(_LOCAL, column.heading) for column in clock.columns.values())
 
 
@@ -110,14 +124,16 @@ def _stamp_offsets(plan: ReadPlan, sample: pl.DataFrame, campaign_zone: str | No
     ):
         return proved("stamp_offsets", True, "each stamp states its zone")
     is_called_local = (stated["offset_s"] == 0).all() and _says_local(plan.header, plan.clock)
-    if is_called_local and not plan.clock.is_unix:
+    if is_called_local and plan.is_given("timezone") and not plan.clock.is_unix:
+        return proved("stamp_offsets", False, "the file calls its times local")
+    if is_called_local:
         text = (
-            "{file}: {column} is said to be local time, but its stamps say UTC. It is read as local time. "
-            "`stamp_offsets = false` confirms that, and `true` reads it as UTC."
+            "{file}: {column} is said to be local time, but its stamps say UTC, and are read so. If they are local, "
+            "give `stamp_offsets = false`; `true` confirms UTC."
         )
-        warning = None if plan.is_given("timezone") else note("warning", "data", text, file=plan.label, column=column)
-        return guessed("stamp_offsets", False, "the file calls its times local", warning)
-    if is_called_local or plan.is_given("timezone"):
+        warning = note("warning", "data", text, file=plan.label, column=column)
+        return guessed("stamp_offsets", True, "each stamp states its zone", warning)
+    if plan.is_given("timezone"):
         text = (
             "{file}: the stamps in {column} carry a zone of their own, and are read in that one. To read them as they "
             "are written, in the zone that you gave, set `stamp_offsets = false`; `true` confirms their own."

@@ -103,7 +103,9 @@ def _sheets(part: Part, layout: Layout) -> Iterator[Part]:
         return _matching(names, layout.sheet, part.label, "sheet") if layout.sheet else names
 
     if part.container == "markup":
-        frames = _markup(part, layout)
+        if not (frames := _markup(part, layout)):  # A logger's text may open with a tag, such as <Header>.
+            yield replace(part, container="text")
+            return
         frames = {name: frames[name] for name in chosen(list(frames))}
     else:
         frames = workbook_sheets(part.open, part.size, part.label, chosen)

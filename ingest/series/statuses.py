@@ -6,7 +6,7 @@ import re
 import polars as pl
 
 from ...analysis.notes import Note, note
-from ..campaign.column_names import ACCESSORY_WORDS, channel_of, role_of, says
+from ..campaign.column_names import ACCESSORY_WORDS, VALIDITY_WORDS, channel_of, role_of, says
 from ..campaign.toml_files import as_toml
 from ..layout.header import Column
 from ..layout.kinds import TEMPORAL, Kind, kind_of
@@ -16,15 +16,19 @@ from .values import cells_of
 
 _INVALID = r"^(-\d+|0|false|f|n|no|invalid|not valid|bad|无效|無效|否|нет|недостоверно)(\.0)?$"
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
-_STATE_WORDS = r"\b(state|mode|modus|zustand|phase|valve|operation|activity)\b|模式|工[况況]|режим"
+_STATE_WORDS = r"\b(state|mode|modus|zustand|betriebsart|phase|valve|operation|activity)\b|模式|工[况況]|режим"
 _NOT_MEASURING = (
-    r"^\W*(auto)?[ _-]?(cal|zero|span|purge|maint|service|warm.?(ing)?.?up|standby|flush)([\W_\d]|$)|calibrat|mainten"
+    r"^\W*(auto)?[ _-]?(cal|zero|span|purge|maint|service|warm.?(ing)?.?up|standby|flush)([\W_\d]|$)"
+    r"|calibrat(e\b|i)|kalibrierung|mainten|wartung"
     "|校[准準零]|标定|[零跨][点度]|[维維][护護修]|[预預][热熱]|反吹|калибр|поверк|прогрев|обслуж|продув"
 )
-_SAMPLE_COUNT = r"\b(samples|points|readings|n|num|number|count)\b|[个次样本][数數]"
+_SAMPLE_COUNT = r"%|\b(percent|pct|samples|points|readings|n|num|number|count)\b|[个次样本][数數]"
 _SHARE = r"%|\b(pct|percent\w*|share|fraction)\b"
 _OBSERVED = r"observ|valid|counted|measured|online|up ?time|\bdata\b"
-_COVERAGE = r"cover(age|ed)|capture|complete|availab|完整[率度性]|(采集|获取|捕获|有效|覆盖|在线)率|полнота|покрытие"
+_COVERAGE = (
+    r"cover(age|ed)|capture|complete|availab|verfügbar|abdeckung|dekning|^up ?time$"
+    "|完整[率度性]|(采集|获取|捕获|有效|覆盖|在线)率|полнота|покрытие"
+)
 # These are ours. A count of part of its interval is too low by as much, while a mean of part is only less certain.
 WHOLE_COUNT_SHARE, WHOLE_MEAN_SHARE = 0.98, 0.5
 
@@ -60,12 +64,16 @@ def names_coverage(heading: str) -> bool:
     [True, True, True, False, False]
     """
     is_part = says(_SHARE + r"|\b(minutes|seconds|mins|secs)\b", heading) and says(_OBSERVED, heading)
-    return (is_part or says(_COVERAGE, heading)) and not says(ACCESSORY_WORDS + "|cloud|^up ?time ?(min|sec)", heading)
+    return (is_part or says(_COVERAGE, heading)) and not says(
+        ACCESSORY_WORDS + "|cloud|speed|^up ?time ?(min|sec)", heading
+    )
 
 
 def _part_coverage(piece: Piece, column: Column, cells: pl.Series, holds_counts: bool) -> Note | None:
     shares = cells.to_frame("text").select(_as_number(pl.col("text"))).to_series().drop_nulls().to_numpy()
     if not len(shares) or (shares.max() > 100 and says(_SHARE, column.heading)):
+        return None
+    if shares.max() > 1 and says("^up ?time$", column.heading):  # As a number of seconds, it is the logger's own.
         return None
     whole = 1 if shares.max() <= 1 else shares.max() if says("min|sec", column.heading) else 100
     least = whole * (WHOLE_COUNT_SHARE if holds_counts else WHOLE_MEAN_SHARE)
@@ -86,13 +94,23 @@ def _unused_status(piece: Piece, column: Column, cells: pl.Series, is_headed: bo
     is_measure = states.str.contains(r"^-?\d*[.,]\d*[1-9]").any()
     if not ((is_off.any() and (is_headed or len(states) > 1)) or (is_headed and len(states) > 1 and not is_measure)):
         return None
+    name = as_toml(piece.header.setting_for(column))
+    if (
+        says(VALIDITY_WORDS, column.name)
+        and len(states) == 2
+        and states.str.to_lowercase().str.contains(_INVALID).any()
+    ):
+        text = (
+            "{file}: {column} is not shown to be about the readings, and is not used. If it is, give "
+            "`validity_column = {name}`; if not, `validity_column = false`."
+        )
+        return note("warning", "data", text, file=piece.plan.label, column=column.name, name=name)
     text = (
         "{file}: {column} looks like a status, with cells such as {cells}, but is not used. To keep only the good "
         "rows, give `status_column = {name}` and list them, as in `status_ok = {good}`."
     )
     shown = ", ".join(repr(state[:30]) for state in sorted([*states.filter(is_off)[:3], *states.filter(~is_off)[:3]]))
-    good = [*states.filter(~is_off)[:1]] or ["OK"]
-    values = {"cells": shown, "name": as_toml(piece.header.setting_for(column)), "good": as_toml(good)}
+    values = {"cells": shown, "name": name, "good": as_toml([*states.filter(~is_off)[:1]] or ["OK"])}
     return note("warning", "data", text, file=piece.plan.label, column=column.name, **values)
 
 
@@ -108,12 +126,17 @@ def _cells_to_check(piece: Piece, column: Column) -> pl.Series:
 
 def overlooked_statuses(piece: Piece, used: set[str], holds_counts: bool) -> dict[str, Note]:
     """By name, the unused columns that seem to say that some of the readings are not good."""
-    channels, notes = {channel_of(name) for name in used}, {}
+    plan, channels, notes = piece.plan, {channel_of(name) for name in used}, {}
+    of_used = [plan.validity_columns.get(c.index) for c in plan.untimed_columns if c.name in used]
     for column in (c for c in piece.plan.untimed_columns if c.name not in used):
         name, is_coverage = column.name, names_coverage(column.heading)
-        if says(ACCESSORY_WORDS, name) or channel_of(name) not in {None, *channels}:
+        is_of_another = column in plan.validity_columns.values() and column not in of_used
+        is_settled = is_of_another or (plan.settings.validity_column is False and says(VALIDITY_WORDS, name))
+        if is_settled or (says(ACCESSORY_WORDS, name) and not is_coverage) or channel_of(name) not in {None, *channels}:
             continue
-        is_headed = (role_of(name) == "status" or says(_STATE_WORDS, name)) and not says(_SAMPLE_COUNT, name)
+        is_headed = (role_of(name) == "status" or (says(_STATE_WORDS, name) and not holds_counts)) and not says(
+            _SAMPLE_COUNT, name
+        )
         may_be_words = kind_of(piece.header.body[0].cell(column.index)) not in (Kind.NUMBER, *TEMPORAL)
         if is_coverage or is_headed or (may_be_words and not role_of(name)):
             cells = _cells_to_check(piece, column)

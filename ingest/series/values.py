@@ -13,7 +13,7 @@ from ..layout.table import Piece
 from ..units import known_unit
 from .fault_values import may_hold_codes, recognised_codes
 
-_BLANK_WORDS = ["nan", "na", "n/a", "#n/a", "#н/д", "null", "none", "-", "--", "---", "—", "–", "/", "н/д", "无"]
+BLANK_WORDS = ["nan", "na", "n/a", "#n/a", "#н/д", "null", "none", "-", "--", "---", "—", "–", "/", "н/д", "无"]
 # What monitoring systems write beside a reading that is in order.
 _NORMAL_MARKS = ["n", "(n)", "[n]", "ok", "(ok)", "正常", "(正常)", "норма", "(норма)"]
 _GLUED = r"^\s*[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?\s*([^\d\s.,:/-].*?)\s*$"
@@ -146,7 +146,7 @@ def _reasons(texts: pl.Series, numbers: pl.Series, codes: list[float], missing: 
         .then(pl.lit("missing_code"))
         .when(number.is_finite())
         .then(None)
-        .when(text.str.to_lowercase().is_in(_BLANK_WORDS))
+        .when(text.str.to_lowercase().is_in(BLANK_WORDS))
         .then(pl.lit("missing_code"))
         .when(text.str.contains(r"^[<＜≤]"))
         .then(pl.lit("below_detection"))

@@ -44,6 +44,7 @@ def _lasting(seconds: pl.Expr) -> pl.Expr:
 def _time_of_day(frame: pl.DataFrame, index: int) -> pl.Expr:
     """A column of times of day, which may be dotted, day fractions, bare hours, digits run together, or intervals."""
     text = cell(frame, index).str.strip_chars().str.replace(r"^1899-12-3[01] ", "")
+    text = text.str.replace(r"^[\[(]\s*(\d\d?:[\d:]+)\s*[-,;~–].*[\])]$", "$1")
     text = text.str.replace(r"^1900-01-01 00:00:00", "24:00:00")
     text = text.str.replace(r"^(\d{4})\s?[-~–]\s?\d{4}$", "$1").str.replace(
         r"^(\d\d?[.]\d\d)\s?[-~–]\s?\d\d?[.]\d\d$", "$1"

@@ -45,7 +45,7 @@ _DOTTED_CLOCK = re.compile(rf"(?<=\d[\s_t])(\d\d?)[.h-](\d\d)(?:[._-](\d\d)(?:\.
 _BARE_HOUR = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})[ t_](\d\d?)(\d\d)?(\d\d)?h?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _-]?(\d\d)(\d\d)?(\d\d)?)?(z?)")
 _ALL_DOTTED = re.compile(r"(\d{4}[-_.]\d\d[-_.]\d\d)[-_.](\d\d)[-_.](\d\d)")
-_SHORT_COMPACT = re.compile(r"(\d\d)(\d\d)(\d\d)[-_t](\d\d)(\d\d)(\d\d(?:\.\d+)?)")
+_SHORT_COMPACT = re.compile(r"(\d\d)(\d\d)(\d\d)[-_t]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)")
 
 
 class Stamp(NamedTuple):
@@ -78,7 +78,7 @@ def _as_one_clock_time(text: str) -> str:
     if text.startswith(("[", "(")) and (match := _IN_BRACKETS.fullmatch(text)):
         text = match[1]
     text = text.strip(" \t'\"=#[]")
-    if match := _SHORT_COMPACT.fullmatch(text):
+    if not _COMPACT.fullmatch(text) and (match := _SHORT_COMPACT.fullmatch(text)):
         text = "{}-{}-{} {}:{}:{}".format(*match.groups())
     text = ZONE_LETTERS.sub("", text)
     if match := _COMPACT.fullmatch(text):

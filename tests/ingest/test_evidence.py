@@ -136,6 +136,13 @@ def saved(tmp_path, head, row, series=SERIES):
         ("timestamp,0.3,0.5,1.0,CO", "{unix},900,300,20,{v}", {}),
         ("Date,Time,NO,,Date,Time,CO", "{early:%Y-%m-%d},{early:%H:%M},1,,{t:%Y-%m-%d},{t:%H:%M},{v}", {}),
         ("NO,NO time,CO,CO time", "1,{early},{v},{t}", {}),
+        ("Time A,NO,Time B,CO", "{early},1,{t},{v}", {}),
+        ("date,hour,t,CO", "{t:%Y-%m-%d},{t.hour},{unix},{v}", {}),
+        ("logged,uptime,CO", "{t:%y%m%d%H%M%S},{s},{v}", {"date_order": "ymd"}),
+        ("date;slot;CO", "{t:%Y-%m-%d};[{t:%H:%M},{end:%H:%M});{v}", {}),
+        ("<Header>\nModel: 11-D\n<Data>\ntime\tCO", "{t}\t{v}", {}),
+        ("Site: Local road 5\ntime,CO", "{utc:%Y-%m-%dT%H:%M:%S}Z,{v}", {}),
+        ("date,timestamp,CO," + ",".join(map(str, range(24))), "{t:%Y-%m-%d},{unix},{v}" + ",1" * 24, {}),
         ("time,CO,Purge end", "{t},{v},{soon}", {}),
         ("time,CO,Wind,Wind valid", "{t},{v},3,{i}", {}),
         ("time,CO,Valid samples", "{t},{v},5{v}", {}),
@@ -170,6 +177,8 @@ def test_other_files_are_read_right_and_in_silence(tmp_path, head, row, settings
             "status_column",
             {"status_column": "valid", "status_ok": ">= 0"},
         ),
+        ("time,CO,lat,lon,speed,valid", "{t},{v},31.2,121.4,0,{i}", "status_column", {"validity_column": False}),
+        ("time,alarm,CO,NO,", "{t},{v},0.4,", "4 names", {"names": ["time", "CO", "NO"]}),
         ("time,CO,Fan stop", "{t},{v},{soon}", 'stamp = "start"', {"stamp": "start"}),
         ("time,NO,Zeit B,CO", "{early},1,{t},{v}", "`time_column`", {"of_channel": {"time_column": "Zeit B"}}),
         ("time,CO,peak time", "{t:%H:%M},{v},{soon}", "`date`", {"time_column": "time", "date": "2024-03-18"}),
@@ -218,6 +227,14 @@ def test_numbered_columns_divide_the_day(tmp_path, count, first):
     path = saved(tmp_path, head, "{t:%Y-%m-%d}," + ",".join(str(50 + i * i % 7) for i in range(count)), SERIES[:1])
     right = [(t, 50 + i * i % 7) for i, t in enumerate(stamps(count, 86400 // count, at(18, 0)))]
     assert read(path, traffic("value")).series() == read(path, traffic("Q")).series() == right
+
+
+def test_numbered_columns_beside_a_days_own_count_are_no_periods(tmp_path):
+    days = [(at(day, 0), 900 + day * day % 7) for day in range(14, 24)]
+    path = saved(
+        tmp_path, "date,cars," + ",".join(f"S{i + 1}" for i in range(48)), "{t:%Y-%m-%d},{v}" + ",3" * 48, days
+    )
+    assert read(path, traffic()).series() == days
 
 
 def test_a_closure_is_kept_though_each_day_has_its_own_file(tmp_path):
