@@ -58,6 +58,7 @@ STAMPS: list[Cells] = [
     lambda t: [f"{t:%Y%m%d%H%M%S}"],
     lambda t: [str(_unix_s(t))],
     lambda t: [str(1000 * _unix_s(t))],
+    lambda t: [f"{_serial(t):.8f}"],
 ]
 SEVERAL_COLUMNS: list[tuple[list[str], Cells]] = [
     (["Date", "Time"], lambda t: [f"{t:%Y-%m-%d}", f"{t:%H:%M:%S}"]),
@@ -67,7 +68,6 @@ SEVERAL_COLUMNS: list[tuple[list[str], Cells]] = [
     (["date", "time"], lambda t: [f"{t:%Y-%m-%d}", f"{t:%H%M%S}"]),
     (["Year", "Month", "Day", "Hour", "Minute", "Second"], lambda t: f"{t:%Y %m %d %H %M %S}".split()),
     (["Time (UTC)"], lambda t: [f"{t - AHEAD:%Y-%m-%d %H:%M:%S}"]),
-    (["time"], lambda t: [f"{_serial(t):.8f}"]),
     (["timestamp", "date"], lambda t: [str(_unix_s(t)), f"{t:%Y-%m-%d}"]),
     (["date", "hour", "stamp"], lambda t: [f"{t:%Y-%m-%d}", str(t.hour), f"{t:%Y%m%d%H%M%S}"]),
 ]

@@ -138,23 +138,29 @@ class TimeCandidates:
         ]
 
     def _unheaded_number(self, column: Column) -> Candidate | None:
-        """A stamp of digits or an epoch under a heading that names no time. A serial number looks much the same."""
-        cells = self.cells[column]
-        if len(cells[0]) < 10 or says(_NUMBERING, column.name) or channel_of(column.name) not in (None, "temperature"):
+        """A time in one number, under a heading that is no word for a time. A serial number looks much the same."""
+        cells, is_silent = self.cells[column], heading_of(column) is Heading.SILENT
+        is_pollutant = channel_of(column.name) not in (None, "temperature")  # `t` may be either.
+        if max(map(len, cells[:5])) < 8 or is_pollutant or (says(_NUMBERING, column.name) and not decimals(cells)):
             return None
         candidate = calendar_number(column, cells, self.label)
-        if candidate is None or candidate.clock.form == "spreadsheet serial":
+        if candidate is None or candidate.completeness is Completeness.DOUBTFUL:
             return None
-        if heading_of(column) is not Heading.SILENT:
+        if "date" in candidate.clock.columns:
+            return None
+        if not is_silent:
             return candidate
         if "stamp" in candidate.clock.columns:
             return candidate if cells[0].startswith("20") else None
         numbers = numbers_of(cells)
         rises = {round(later - earlier) for earlier, later in pairwise(numbers)}
-        runs_like_a_clock = len(rises) <= 1 + len(numbers) // 5 and usual_rise(numbers) % 5 == 0 and 0 not in rises
+        if (
+            len(rises) <= 1 + len(numbers) // 5 and usual_rise(numbers) % 5 == 0 and 0 not in rises
+        ):  # It runs like a clock.
+            return candidate
         text = "{file}: the numbers in {column} are taken for the time. If they are not, give `time_column`."
         doubt = note("warning", "data", text, file=self.label, column=column.name)
-        return candidate if runs_like_a_clock else replace(candidate, completeness=Completeness.DOUBTFUL, doubt=doubt)
+        return replace(candidate, completeness=Completeness.DOUBTFUL, doubt=doubt)
 
     @cached_property
     def _calendar_numbers(self) -> dict[Column, Candidate]:
