@@ -205,6 +205,9 @@ def _is_twelve_hour(frame: pl.DataFrame, header: Header, clock: Clock) -> bool:
     first_stamp = " ".join(header.body[0].cell(column.index) for column in clock.columns.values())
     if "half_day" in clock.columns or re.search("[AaPp][Mm]|[上下]午", first_stamp):
         return False
+    first = split_stamp(first_stamp)
+    if first and first.clock_s is not None and not 1 <= first.clock_s // 3600 <= 12:
+        return False
     if not may_be_twelve_hour(labelled_times(frame.gather_every(max(1, frame.height // 50)), clock)["time"]):
         return False
     timed, hour = labelled_times(frame, clock), pl.col("time").dt.hour()

@@ -22,6 +22,8 @@ from ..layout.regular import Regular, regular_layout
 from ..layout.table import Piece, Table
 from ..plan import Choice, ReadPlan, given_choices, proved
 from ..series.values import decimal_mark_in
+from ..time.bulk_parsing import labelled_times
+from ..time.carried_dates import with_days
 from ..time.clock import PARTS, Clock
 from ..time.hourly_runs import HourlyRuns
 from .cells import detect_cells
@@ -111,8 +113,9 @@ class Detector:
             return None
         plan = plan.choosing(*(earlier.choices[key] for key in _OF_THE_WHOLE_TABLE if key in earlier.choices))
         plan = replace(plan, clock=replace(plan.clock, midnight_ends_day=earlier.clock.midnight_ends_day))
-        sample = self._sample(plan, frame.head(plan.header.body[0].number - frame["row"][0] + ROWS_UNDER_A_CHANGE))
-        return with_validity(with_end_clock(with_zone(plan, sample.frame, self.campaign_zone)), sample.frame)
+        rows = frame.filter(pl.col("row").is_in([row.number for row in plan.header.body if row.anchor is not None]))
+        first = labelled_times(with_days(rows.head(1), plan.clock, plan.clock.date_above), plan.clock)
+        return with_validity(with_end_clock(with_zone(plan, first, self.campaign_zone)), rows)
 
     def _sample(self, plan: ReadPlan, frame: pl.DataFrame) -> Piece:
         """The rows up to the next header."""

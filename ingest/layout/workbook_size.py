@@ -12,7 +12,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import IO
 
 import olefile
@@ -29,8 +29,9 @@ _OPEN_DOCUMENT_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)([\s/>]
 _SHARED_STRING = re.compile(rb"<(?:\w+:)?si[\s/>]")
 # A cell that shows a shared string, with that string's number if it follows plainly.
 _SHOWS_STRING = re.compile(rb"\st\s*=\s*[\"']s[\"'](?:[^<>]*>\s*<(?:\w+:)?v>(\d{1,9})(?!\d))?")
+_STATED_COUNT = re.compile(rb"""uniqueCount\s*=\s*["']\s*\+?0*(\d{1,30})""")
 _LAST_BYTES = 4096
-_XLSB_ROW, _XLSB_CELLS, _XLSB_SHOWS_STRING, _XLSB_STRING = 0, range(2, 12), 7, 19
+_XLSB_ROW, _XLSB_CELLS, _XLSB_SHOWS_STRING, _XLSB_STRINGS, _XLSB_STRING = 0, range(2, 12), 7, 0x9F, 19
 _XLS_SHEET, _XLS_STRINGS, _XLS_CONTINUED, _XLS_SHOWS_STRING, _XLS_NUMBERS = 0x809, 0xFC, 0x3C, 0xFD, 0xBD
 _XLS_CELLS = (0x6, 0xD6, 0x203, 0x204, 0x205, 0x27E, _XLS_SHOWS_STRING, _XLS_NUMBERS)
 
@@ -49,7 +50,9 @@ class Extent:
 
     def add_cell(self, row: int, column: int) -> None:
         """Both are counted from zero."""
-        self.rows, self.columns, self.filled = max(self.rows, row + 1), max(self.columns, column + 1), self.filled + 1
+        self.filled += 1
+        if row >= self.rows or column >= self.columns:
+            self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
 
     @property
     def cells(self) -> int:
@@ -109,16 +112,6 @@ def _open_document_extent(member: IO[bytes]) -> Iterator[Extent]:
             elif not kind and b"table:name" in attributes:
                 row = extent.rows
         yield extent
-
-
-def _xml_string_lengths(member: IO[bytes]) -> Iterator[list[int]]:
-    """Each shared string's bytes, markup included, a block at a time."""
-    starts, offset = [], 0
-    for block in _blocks(member):
-        starts = [*starts[-1:], *(offset + match.start() for match in _SHARED_STRING.finditer(block))]
-        offset += len(block)
-        yield [end - start for start, end in pairwise(starts)]
-    yield [offset - start for start in starts[-1:]]
 
 
 def _xlsb_records(member: IO[bytes]) -> Iterator[tuple[int, int, bytes]]:
@@ -203,7 +196,10 @@ class _Workbook:
             or sum(s.other_records for s in sheets) > allowed
         ):
             raise too_large_workbook(self.label)
-        if len(self.string_lengths) > size_limits.MAX_SHARED_STRINGS:
+
+    def _check_strings(self, count: int) -> None:
+        """The reader also makes room for as many as a file merely says that it has."""
+        if count > size_limits.MAX_SHARED_STRINGS:
             raise too_large_workbook(self.label)
 
     def add_sheet(self, growing: Iterator[Extent]) -> None:
@@ -221,9 +217,7 @@ class _Workbook:
             name = member.filename.casefold()
             with archive.open(member) as content:
                 if name.endswith("sharedstrings.xml"):
-                    for lengths in _xml_string_lengths(content):
-                        self.string_lengths.extend(lengths)
-                        self.check(Extent())
+                    self._count_xml_strings(content)
                 elif name.endswith("sharedstrings.bin"):
                     self._count_xlsb_strings(content)
                 elif name.endswith(".bin") and "sheets/" in name and "binaryindex" not in name:
@@ -238,12 +232,21 @@ class _Workbook:
                 for block in _blocks(content):
                     sheet.shown.update(int(number) if number else None for number in _SHOWS_STRING.findall(block))
 
+    def _count_xml_strings(self, member: IO[bytes]) -> None:
+        """Each one's bytes, markup included."""
+        starts, offset = [], 0
+        for block in _blocks(member):
+            starts = [*starts[-1:], *(offset + match.start() for match in _SHARED_STRING.finditer(block))]
+            offset += len(block)
+            self.string_lengths.extend(end - start for start, end in pairwise(starts))
+            self._check_strings(max([len(self.string_lengths), *map(int, _STATED_COUNT.findall(block))]))
+        self.string_lengths.extend(offset - start for start in starts[-1:])
+
     def _count_xlsb_strings(self, member: IO[bytes]) -> None:
-        for number, (kind, length, _) in enumerate(_xlsb_records(member)):
+        for number, (kind, length, start) in enumerate(_xlsb_records(member)):
             if kind == _XLSB_STRING:
                 self.string_lengths.append(length // 2)
-            if number > size_limits.MAX_SHARED_STRINGS:
-                raise too_large_workbook(self.label)
+            self._check_strings(int.from_bytes(start[4:8], "little") if kind == _XLSB_STRINGS else number)
 
     def count_xls(self, stream: bytes) -> None:
         at, extent, strings, last_kind = 0, Extent(), list[bytes](), 0
@@ -267,7 +270,10 @@ class _Workbook:
             extent.other_records += 1
             if extent.other_records % 50_000 == 0:
                 self.check(extent)
-        self.string_lengths.extend(_xls_string_lengths(strings) if strings else ())
+        if strings:
+            self._check_strings(int.from_bytes(strings[0][4:8], "little"))
+            self.string_lengths.extend(islice(_xls_string_lengths(strings), size_limits.MAX_SHARED_STRINGS + 1))
+            self._check_strings(len(self.string_lengths))
         self.add_sheet(iter([extent]))
 
     @property

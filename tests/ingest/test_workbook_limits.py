@@ -102,6 +102,16 @@ def test_too_many_records_or_strings(tmp_path, monkeypatch):
             inspect(tmp_path, saved(ROWS))
 
 
+def test_a_workbook_that_only_says_that_it_has_billions_of_strings(tmp_path):
+    """The reader would ask for the memory, and end the process."""
+    with zipfile.ZipFile(io.BytesIO(as_xlsx(ROWS))) as book:
+        members = {
+            name: book.read(name).replace(b'uniqueCount="', b'uniqueCount="40000000') for name in book.namelist()
+        }
+    with pytest.raises(tunnelef.InputError, match="past the limit for a workbook"):
+        inspect(tmp_path, zipped(members))
+
+
 def test_a_long_text_that_an_open_document_repeats(tmp_path):
     cell = f'<table:table-cell office:value-type="string"><text:p>{LONG}</text:p></table:table-cell>'
     buffer = io.BytesIO()
