@@ -114,7 +114,10 @@ def _usual_width(rows: Sequence[Row]) -> int:
 def _header_above(rows: list[Row], seed: int, header_rows: Sequence[int]) -> Header | None:
     anchor = rows[seed].anchor or 0
     width = _usual_width([r for r in rows[seed : seed + 60] if r.anchor == anchor])
-    rows = [_resplit(row, anchor, width) if seed - HEADER_REACH_ROWS <= i < seed else row for i, row in enumerate(rows)]
+    near = range(max(0, seed - HEADER_REACH_ROWS), seed)
+    # A sentence above the table may have as many words as it has columns, so names that need no splitting come first.
+    if header_rows or not any(len(rows[i].cells) == width and "time" in map(role_of, rows[i].cells) for i in near):
+        rows = [_resplit(row, anchor, width) if i in near else row for i, row in enumerate(rows)]
     if header_rows:
         above = [i for i in range(seed) if rows[i].number == max(header_rows)]
         if not above:

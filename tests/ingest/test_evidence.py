@@ -136,6 +136,7 @@ def saved(tmp_path, head, row, series=SERIES):
         ("timestamp,0.3,0.5,1.0,CO", "{unix},900,300,20,{v}", {}),
         ("Date,Time,NO,,Date,Time,CO", "{early:%Y-%m-%d},{early:%H:%M},1,,{t:%Y-%m-%d},{t:%H:%M},{v}", {}),
         ("NO,NO time,CO,CO time", "1,{early},{v},{t}", {}),
+        ("Times are local time (UTC+8)\nTimestamp;heap;CO;lon", "{t};47228;{v};121.4", {}),
         ("Time A,NO,Time B,CO", "{early},1,{t},{v}", {}),
         ("date,hour,t,CO", "{t:%Y-%m-%d},{t.hour},{unix},{v}", {}),
         ("logged,uptime,CO", "{t:%y%m%d%H%M%S},{s},{v}", {"date_order": "ymd"}),
