@@ -1,9 +1,8 @@
 """A campaign's files into stored parts, a chunk at a time, with the index that describes them.
 
-A file that has not changed is not read again.
+A file is not read again while it, its settings and the code are unchanged.
 """
 
-import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -31,8 +30,6 @@ from .readings import Chunk, FileReader, UnknownInterval
 from .series.zero_spells import Spell, closures_among
 from .size_limits import MAX_SPAN_YEARS
 
-# Raise it whenever the same file and settings would be read differently, so that stored parts are made again.
-READER_VERSION = 4
 READING_THREADS = min(4, os.cpu_count() or 1)
 # Settings that change nothing about how a file is read.
 _NOT_FOR_READING = {"files", "trailing_mean_min", "sampled"}
@@ -106,19 +103,23 @@ def _in_turns(sources: list[IndexRow]) -> list[IndexRow]:
 
 @dataclass
 class Indexer:
-    """Reads a campaign's files, from several threads at once."""
+    """Reads a campaign's files, from several threads at once.
+
+    Attributes:
+        made_from: Gives one name to all that something is made from, the code included.
+    """
 
     campaign_file: Path
     campaign: Campaign
     put: Put
+    made_from: Callable[..., str]
     tell: Callable[[str], None]
     _stopped: bool = False
     _precedents: dict[str, Precedent | None] = field(default_factory=dict)
 
     def _key(self, source: IndexRow) -> str:
         settings = self.campaign.blocks()[source["block"]].model_dump_json(exclude=_NOT_FOR_READING, exclude_unset=True)
-        described = json.dumps([READER_VERSION, source, settings, self.campaign.timezone])
-        return hashlib.sha256(described.encode()).hexdigest()[:24]
+        return self.made_from(source, settings, self.campaign.timezone)
 
     def _read(
         self, source: IndexRow, usual_step_s: float | None = None, closures: frozenset[Spell] | None = None

@@ -63,6 +63,11 @@ def _metadata(job: Job, name: str, entry: Entry, frame: pl.DataFrame, was_reused
     return metadata | ({"notes": "\n".join(job.store.get(entry["notes"])["text"])} if entry["notes"] else {})
 
 
+def _data_version(entry: Entry) -> dg.DataVersion:
+    """A table's notes go into the report too, so a change in them alone is a new version."""
+    return dg.DataVersion("-".join(filter(None, [entry["object"], entry["notes"]])))
+
+
 def _check_result(name: str, asset: str, offending: pl.DataFrame) -> dg.AssetCheckResult:
     first = dg.MetadataValue.json(offending.head(5).cast(pl.String).to_dicts())
     return dg.AssetCheckResult(
@@ -116,6 +121,9 @@ def tables(
         placed = {(key.rpartition(".")[0] or names[0], key.rpartition(".")[2]): c for key, c in (checks or {}).items()}
         ingredients = Ingredients((*inputs, *after), settings, files)
 
+        # Settings and files change with the sources, whose first row is the campaign file.
+        reads_sources = (settings != () or files) and "sources" not in (*names, *inputs, *after)
+
         def make(job: Job, loaders: dict[str, Loader], pieces: Pieces) -> tuple[dict[str, pl.DataFrame], list[Note]]:
             progress.report(f"making {names[0]}")
             arguments = {
@@ -146,7 +154,7 @@ def tables(
             for name, entry in entries.items():
                 metadata = _metadata(job, name, entry, results[name], bool(reused))
                 with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
-                    output = dg.Output(entry, name, metadata=metadata, data_version=dg.DataVersion(entry["object"]))
+                    output = dg.Output(entry, name, metadata=metadata, data_version=_data_version(entry))
                 yield output
             for (table_name, name), check in placed.items():
                 yield _check_result(name, table_name, check(results[table_name]))
@@ -156,7 +164,7 @@ def tables(
                 name=names[0],
                 outs={name: _out(name, group) for name in names},
                 ins={name: dg.AssetIn(name) for name in inputs},
-                deps=after,
+                deps=[*after, "sources"] if reads_sources else after,
                 partitions_def=CAMPAIGNS,
                 required_resource_keys={"workspace"},
                 check_specs=[dg.AssetCheckSpec(name, asset=table, partitions_def=CAMPAIGNS) for table, name in placed],

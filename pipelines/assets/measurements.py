@@ -27,7 +27,7 @@ from ..runs.currency import listed_sources
 from ..runs.design_inputs import blaming
 from ..runs.monthly_intervals import intervals_of
 from ..runs.output_folder import RUN_FILES
-from ..runs.versions import FILES, SITE
+from ..runs.versions import FILES, SITE, made_from
 from .declare import StepOutput, tables
 
 
@@ -43,7 +43,7 @@ def sources(job: Job) -> Noted:
 
 @tables("ingest", settings=FILES, files=("logs", "traffic"))
 def readings(job: Job, sources: pl.DataFrame) -> Noted:
-    indexer = Indexer(job.file, job.campaign, job.store.put, progress.listener.get())
+    indexer = Indexer(job.file, job.campaign, job.store.put, made_from, progress.listener.get())
     return indexer.index(sources, job.store.intact_readings())
 
 

@@ -14,17 +14,27 @@ from ..runs.currency import has_its_report, refresh_views, report_recipe
 from ..runs.design_inputs import Designer, stored_parameters, subject_of
 from ..runs.output_folder import output_files
 from ..runs.versions import code_version
+from . import design, factors, measurements
 from .declare import CAMPAIGNS, current_job, tables
 
+# Each may have notes, and the report publishes them all.
+EARLIER_TABLES = tuple(
+    key.path[-1]
+    for module in (measurements, factors, design)
+    for step in vars(module).values()
+    if isinstance(step, dg.AssetsDefinition)
+    for key in sorted(step.keys)
+)
 
-@tables("report", settings=None, after=("concentrations", "factor_trends", "code_factors", "fans", "exposure"))
+
+@tables("report", settings=None, after=EARLIER_TABLES)
 def notes(job: Job) -> Noted:
     return Noted(job.store.notes())
 
 
 @dg.asset(
     group_name="report",
-    deps=["notes"],
+    deps=[*EARLIER_TABLES, "notes"],
     code_version=code_version(),
     partitions_def=CAMPAIGNS,
     required_resource_keys={"workspace"},
