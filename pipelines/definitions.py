@@ -1,4 +1,4 @@
-"""The Dagster code location: `dagster dev -m tunnelef.pipelines.definitions`, which `tunnelef ui` starts."""
+"""The Dagster code location, which `tunnelef ui` serves."""
 
 import json
 import os

@@ -15,6 +15,8 @@ from .subject import Subject
 # Longer tables are slow to write and to open. With one, the sheets that grow with the logs hold only a sample.
 MAX_ROWS = 10_000
 SAMPLE_ROWS = 500
+# A cell holds 32,767 UTF-16 units, and xlsxwriter cuts a longer text without a word. A character takes two at most.
+MAX_CELL_CHARACTERS = 16_000
 # A fixed date keeps two runs on the same input byte for byte the same.
 _CREATED = datetime(2000, 1, 1)
 
@@ -36,6 +38,18 @@ def _fill(sheet: Worksheet, frame: pl.DataFrame, first_row: int, bold: Format, d
                 write(row, column, value, look)
     sheet.freeze_panes(first_row + 1, 0)
     sheet.autofilter(first_row, 0, first_row + frame.height, frame.width - 1)
+
+
+def _fitting_cells(frame: pl.DataFrame, t: Language) -> pl.DataFrame:
+    """A text that is too long for a cell ends by saying so."""
+    ending = " … " + t("This text is cut short; the CSV file has it all.")
+    texts = (pl.col(name) for name, kind in frame.schema.items() if kind == pl.String)
+    return frame.with_columns(
+        pl.when(text.str.len_chars() > MAX_CELL_CHARACTERS)
+        .then(text.str.head(MAX_CELL_CHARACTERS) + ending)
+        .otherwise(text)
+        for text in texts
+    )
 
 
 def workbook_bytes(subject: Subject, about: dict[str, str], t: Language) -> bytes:
@@ -63,5 +77,7 @@ def workbook_bytes(subject: Subject, about: dict[str, str], t: Language) -> byte
                 lines, frame = (lines and [*lines, t("SIMULATED DATA")]), frame.with_columns(simulated=True)
             for row, line in enumerate(lines):
                 sheet.write_string(row, 0, line)
-            _fill(sheet, frame.head(SAMPLE_ROWS) if name in sampled else frame, len(lines), bold, dated)
+            _fill(
+                sheet, _fitting_cells(frame.head(SAMPLE_ROWS) if name in sampled else frame, t), len(lines), bold, dated
+            )
     return buffer.getvalue()

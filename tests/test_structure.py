@@ -109,3 +109,14 @@ def test_what_reads_a_file_detects_nothing():
     """It follows a plan. Only the modules that join the two steps know of both."""
     reading = [module for module in IMPORTS if module.startswith(("ingest.layout", "ingest.time", "ingest.series"))]
     assert [(m, name) for m in reading for name in IMPORTS[m] if name.startswith("ingest.detection")] == []
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    listed = [
+        *project["dependencies"],
+        *(name for extra in project["optional-dependencies"].values() for name in extra),
+    ]
+    declared = {re.split("[>[]", name)[0].replace("-", "_") for name in listed}
+    imported = {name.split(".")[0] for names in IMPORTS.values() for name in names}
+    assert imported - set(MAY_IMPORT) - set(sys.stdlib_module_names) - declared == set()

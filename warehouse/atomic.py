@@ -1,11 +1,15 @@
 """Writes that happen whole or not at all."""
 
+import errno
 import os
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from ..analysis.errors import InputError
 
@@ -20,6 +24,33 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         remedy = "Free some disk space, close any program that has it open, or choose another folder; then run again"
         raise InputError(str(path), f"cannot be written ({error.strerror or error})", remedy) from None
+
+
+@contextmanager
+def locked(path: Path, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Wait for other writers. The system releases the lock when its holder dies.
+
+    Where the disk has no locks, filelock would mark one by a file, which a crash leaves behind to block every later
+    run. So there the work goes on unlocked, with a warning.
+    """
+    lock = FileLock(path, is_singleton=True, fallback_to_soft=False)
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            on_wait()
+            lock.acquire()
+        except OSError as error:
+            if error.errno != errno.ENOSYS:
+                raise
+            warnings.warn(
+                f"The disk of {path.parent} has no file locks. Do not start two runs there at once.", stacklevel=3
+            )
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def replace(source: Path, target: Path) -> None:

@@ -14,10 +14,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from filelock import FileLock
-
 from ..analysis.errors import InputError
-from .atomic import replace, sweep, write_files, write_flushed, writing
+from .atomic import locked, replace, sweep, write_files, write_flushed, writing
 from .written import OUR_FOLDER, REPORT, RESULTS, Hashes, Record, file_hash, unrecorded_results
 
 # It stands in the folder while files are on the move, and so stays if the process is killed then.
@@ -159,8 +157,7 @@ class OwnedFolder:
         self.check(wanted)
         with writing(self.folder):
             self._workroom.mkdir(parents=True, exist_ok=True)
-            lock = FileLock(self._workroom / "writing.lock").acquire()
-        with lock:
+        with locked(self._workroom / "writing.lock"):
             self.check(wanted)  # Another run may have written while this one waited.
             for folder in (self.folder, self._workroom):
                 sweep(folder)

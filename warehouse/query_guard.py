@@ -31,6 +31,12 @@ def _tokens(statement: str) -> list[tuple[str, str]]:
     ]
 
 
+def _is_read_only(words: list[str]) -> bool:
+    """Whether an ATTACH plainly says so. The option takes any expression, and a later one may overrule it."""
+    modes = [word for word in words if re.search("read_?(only|write)|access_mode", word)]
+    return len(modes) == 1 and bool(re.search(r"[(,] ?read_only( true)? ?[,)]", " ".join(words)))
+
+
 def _written_paths(statement: str) -> Iterator[str]:
     """The text from each target on: of COPY ... TO, EXPORT DATABASE and ATTACH, also inside EXPLAIN or PREPARE."""
     tokens = _tokens(statement)
@@ -40,7 +46,7 @@ def _written_paths(statement: str) -> Iterator[str]:
         is_copying |= word == "copy"
         if is_copying and word == "to" and not depth:
             yield tokens[at + 1][1]
-        elif words[at : at + 2] == ["export", "database"] or (word == "attach" and "read_only" not in words):
+        elif words[at : at + 2] == ["export", "database"] or (word == "attach" and not _is_read_only(words)):
             yield from [rest for later, rest in tokens[at + 1 :] if "'" in later][:1]
 
 

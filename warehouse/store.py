@@ -13,19 +13,18 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
-from filelock import FileLock, Timeout
 
 from ..analysis.errors import InputError
 from ..analysis.threads import in_threads
-from .atomic import sweep, write_files, writing
+from .atomic import locked, sweep, write_files, writing
 from .encoding import frame_of, parquet_bytes
 from .schemas import TABLES
 from .written import file_hash
@@ -312,22 +311,8 @@ class Warehouse:
         """The others, each called as its folder is."""
         return [Store(folder.name, folder) for folder in self._folders() if not read_manifest(folder)]
 
-    @contextmanager
-    def lock(self, name: str, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
-        """Wait for other writers. The system releases the lock when its holder dies."""
-        path = self.root / "locks" / f"{name}.lock"
-        lock = FileLock(path, is_singleton=True)
-        with writing(path):
-            path.parent.mkdir(exist_ok=True)
-            try:
-                lock.acquire(timeout=0)
-            except Timeout:
-                on_wait()
-                lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
+    def lock(self, name: str, on_wait: Callable[[], None] = lambda: None) -> AbstractContextManager[None]:
+        return locked(self.root / "locks" / f"{name}.lock", on_wait)
 
 
 def find_warehouse(folder: str | Path | None) -> Warehouse:

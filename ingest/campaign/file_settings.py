@@ -3,9 +3,11 @@
 import codecs
 import re
 from datetime import date
+from functools import cache
 from importlib.resources import files
 from typing import Annotated, Any, Literal, Self
 
+import polars as pl
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -32,14 +34,24 @@ def _listed(value: Any) -> Any:
     return [str(v) if type(v) in (int, float) else v for v in values]
 
 
+@cache
+def _is_known_to_polars(zone: str) -> bool:
+    """It has a database of its own, which may be older."""
+    try:
+        pl.Series([0]).cast(pl.Datetime("us")).dt.replace_time_zone(zone)
+    except pl.exceptions.PolarsError:
+        return False
+    return True
+
+
 def _zone(name: str) -> str:
     if match := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?00)?", name):
         # The Etc zones count their sign the other way round.
         name = f"Etc/GMT{'-' if match[1] == '+' else '+'}{int(match[2])}"
     # Not zoneinfo's own look-up, which on Windows and macOS takes any case, where polars takes only the right one.
     zones = {zone.casefold(): zone for zone in (files("tzdata") / "zones").read_text(encoding="utf-8").split()}
-    if name.casefold() not in zones:
-        remedy = suggestion(name, zones.values())
+    if name.casefold() not in zones or not _is_known_to_polars(zones[name.casefold()]):
+        remedy = suggestion(name, (zone for zone in zones.values() if zone.casefold() != name.casefold()))
         remedy = remedy if remedy.startswith("Did") else "Use a name such as 'Asia/Shanghai', or 'UTC+8'"
         raise SettingError(f"unknown time zone {name!r}", remedy)
     return zones[name.casefold()]

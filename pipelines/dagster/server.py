@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -56,26 +57,29 @@ def serve(jobs: list[Job], port: int) -> int:
         "DAGSTER_DISABLE_TELEMETRY": "1",
         WORKSPACE_VARIABLE: workspace_variable(jobs),
     }
-    command = [
-        sys.executable,
-        "-W",
-        "ignore",
-        "-m",
-        "dagster",
-        "dev",
-        "-m",
-        definitions.__name__,
-        "-h",
-        HOST,
-        "-p",
-        str(port),
-    ]
-    with subprocess.Popen([*command, "--log-level", "warning"], env=os.environ | settings, cwd=home) as server:
-        before = signal.signal(signal.SIGTERM, lambda *_: server.terminate())
-        try:
-            return server.wait()
-        except KeyboardInterrupt:
-            server.terminate()
-            return server.wait()
-        finally:
-            signal.signal(signal.SIGTERM, before)
+    # The daemon runs the sensor and starts queued runs. `dg dev` starts the same two, but needs Dagster's cloud tools.
+    services = (
+        ["dagster_webserver", "-h", HOST, "-p", str(port), "--dagster-log-level", "warning"],
+        ["dagster._daemon", "run", "--log-level", "warning"],
+    )
+    commands = [[sys.executable, "-W", "ignore", "-m", *service, "-m", definitions.__name__] for service in services]
+    return _run_together(commands, os.environ | settings, home)
+
+
+def _run_together(commands: list[list[str]], environment: dict[str, str], folder: Path) -> int:
+    """Until one of them ends, or this process is told to stop. Gives the exit status of one that ended by itself."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    processes: list[subprocess.Popen[bytes]] = []
+    try:
+        processes += (subprocess.Popen(command, env=environment, cwd=folder) for command in commands)
+        while all(process.poll() is None for process in processes):
+            time.sleep(0.5)
+        return next(process.returncode for process in processes if process.returncode is not None)
+    except KeyboardInterrupt:
+        return 0
+    finally:
+        signal.signal(signal.SIGTERM, before)
+        for process in processes:
+            process.terminate()
+        for process in processes:
+            process.wait()

@@ -157,3 +157,17 @@ def test_no_cell_is_a_formula_whatever_the_csv_is_split_on(separator):
     data = csv_bytes(pl.DataFrame({"n": 1, "file": texts}), None, False).decode()
     cells = [cell for row in csv.reader(io.StringIO(data), delimiter=separator) for cell in row]
     assert [cell for cell in cells if cell.strip(' "').startswith(tuple("=+-@"))] == []
+
+
+def test_a_zone_that_polars_does_not_know(campaign):
+    edit(campaign, "Asia/Shanghai", "Factory")
+    with pytest.raises(tunnelef.InputError, match="unknown time zone 'Factory'"):
+        load_campaign(campaign)
+
+
+def test_a_text_too_long_for_a_workbooks_cell_says_that_it_is_cut(campaign):
+    for written in ('station = "{}"', "\n{} = 1000"):
+        edit(campaign, written.format("A"), written.format("A" * 40_000))
+    (book,) = tunnelef.run(campaign).out.glob("*.xlsx")
+    stations = pl.read_excel(book, sheet_name="concentrations")["station"]
+    assert stations.str.ends_with("the CSV file has it all.").to_list() == [True, False]

@@ -1,5 +1,6 @@
 """Campaigns that go on: what is read again, the sensor, and factors by month."""
 
+import errno
 import os
 import time
 from datetime import datetime
@@ -107,3 +108,50 @@ def test_factors_by_month_and_their_trend(tmp_path):
     assert months["ef_g_per_km"].to_list() == pytest.approx(expected, rel=1e-3)
     trend = tables["factor_trends"].filter(method="hourly", vehicle_class="diesel").row(0, named=True)
     assert trend["annual_reduction_pct"] == pytest.approx(20, abs=0.3)
+
+
+def test_the_sensor_tries_a_failed_run_twice_more(campaign, tmp_path, instance):
+    for path in campaign.parent.iterdir():
+        os.utime(path, (time.time() - 600,) * 2)
+    workspace = Workspace(**Workspace.settings_for([Job(campaign, tmp_path / "out", tmp_path / "warehouse")]))
+    defs, cursor, asked = definitions(workspace), None, []
+    instance.add_dynamic_partitions("campaign", ["steady"])
+    given = {"definitions": defs, "resources": {"workspace": workspace}, "instance_ref": instance.get_ref()}
+    for _ in range(4):
+        with dg.build_sensor_context(cursor=cursor, **given) as now:
+            found = defs.resolve_sensor_def("new_files").evaluate_tick(now)
+        cursor, asked = found.cursor, [*asked, len(found.run_requests)]
+        for request in found.run_requests:
+            instance.add_run(dg.DagsterRun("campaign", tags=request.tags, status=dg.DagsterRunStatus.FAILURE))
+    assert asked == [1, 1, 1, 0]
+
+
+def test_logs_are_read_again_after_the_code_has_changed(campaign, monkeypatch):
+    tunnelef.run(campaign)
+    read, reader = [], reading_index.FileReader
+    monkeypatch.setattr(reading_index, "FileReader", lambda path, *rest: read.append(path.name) or reader(path, *rest))
+    monkeypatch.setattr("tunnelef.pipelines.runs.versions.code_version", lambda: "edited")
+    tunnelef.run(campaign)
+    assert sorted(read) == ["A.csv", "B.csv", "traffic.csv"]
+
+
+def test_each_asset_declares_the_tables_that_it_is_made_from():
+    graph = definitions(Workspace(files={}, outs={}, warehouse="w")).resolve_asset_graph()
+    parents = {
+        key.path[-1]: {parent.path[-1] for parent in graph.get(key).parent_keys} for key in graph.get_all_asset_keys()
+    }
+    assert parents["report"] == set(parents) - {"report"} and parents["notes"] == set(parents) - {"report", "notes"}
+    # An edit of [design] changes no table before these but the sources.
+    assert all("sources" in parents[name] for name in ("required_air", "fans", "code_factors", "emission_factors"))
+
+
+def test_a_disk_with_no_locks_is_warned_of_and_keeps_no_mark(campaign, monkeypatch):
+    fcntl = pytest.importorskip("fcntl")
+
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.warns(UserWarning, match="has no file locks"):
+        out = tunnelef.run(campaign).out
+    assert (out / "report.html").exists() and not [path for path in out.rglob("*.lock") if path.stat().st_size]

@@ -110,6 +110,9 @@ def test_what_is_one_measurement(root):
         "copy (select 1) to 'file://{root}/north/A.csv'",
         "export database 'w'",
         "attach 'w/mine.db'",
+        "attach 'w/mine.db' (READ_ONLY false)",
+        "attach 'w/mine.db' as read_only",
+        "attach 'w/mine.db' (read_only true and false)",
         "set log_query_path = 'north/A.csv'; select 1",
     ],
 )
@@ -125,6 +128,11 @@ def test_a_query_still_exports_and_reads_other_files(root):
     for _ in range(2):
         tunnelef.sql("copy (select CO from 'north/A.csv' where 'copy to' <> '') to 'north/it''s.csv'", warehouse="w")
     assert pl.read_csv(root / "north/it's.csv").height == 360
+
+
+def test_a_query_can_attach_the_views_to_read_them(root):
+    query = "attach 'w/views.duckdb' as v (READ_ONLY); select count(*) from v.sources"
+    assert tunnelef.sql(query, warehouse="w").item() > 0
 
 
 def test_an_interval_and_other_types_that_polars_lacks(root):
