@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import takewhile
 
 import polars as pl
 
@@ -13,7 +14,7 @@ from ..campaign.file_settings import Layout
 from ..campaign.toml_files import as_toml
 from ..layout.delimited import SPACES
 from ..layout.grid import Grid
-from ..layout.header import Header, columns_of
+from ..layout.header import Header, Row, columns_of, looks_like_header
 from ..layout.kinds import TEMPORAL, Kind
 from ..plan import Choice, guessed, proved
 from .time_evidence import Heading, heading_of
@@ -41,10 +42,18 @@ def _renamed(header: Header, names: list[str]) -> Header:
     return replace(header, columns=[replace(c, unit=units.get(c.heading, c.unit)) if c.heading else c for c in columns])
 
 
+def _own_rows(header: Header) -> list[Row]:
+    """The first readings, up to any other header."""
+    first, *others = header.body[:100]
+    return [
+        first,
+        *(row for row in takewhile(lambda row: not looks_like_header(row), others) if row.anchor == first.anchor),
+    ]
+
+
 def _usual_cells(header: Header) -> int:
     """Up to the last filled one."""
-    alike = (len(row.cells) for row in header.body[:100] if row.anchor == header.body[0].anchor)
-    return Counter(alike).most_common(1)[0][0]
+    return Counter(len(row.cells) for row in _own_rows(header)).most_common(1)[0][0]
 
 
 def _refuse_decimal_commas(header: Header, named: int, grid: Grid) -> None:
@@ -91,7 +100,7 @@ def _for_unequal_counts(header: Header, names: list[str], grid: Grid) -> tuple[l
     Empty cells at a line's end count, since they hold the places of the others. In a sheet every cell has its place.
     """
     cells, is_sheet = _usual_cells(header), grid.cells.separator is None
-    counts = grid.cell_counts(pl.Series([row.number for row in [*filter(None, [header.row]), *header.body[:100]]]))
+    counts = grid.cell_counts(pl.Series([row.number for row in [*filter(None, [header.row]), *_own_rows(header)]]))
     if counts is None:
         places, most = len(names), cells
     else:
