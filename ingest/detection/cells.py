@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from ...analysis.errors import InputError
 from ..campaign.column_names import channel_of, folded, role_of, says
@@ -206,8 +206,8 @@ def _stamp_prefix(lines: list[str], separator: str, is_asked: bool) -> tuple[Sta
     stamped = [match for _, match in matches if match]
     if not stamped or (2 * len(stamped) < len(matches) and not is_asked):
         return None
-    above = [line for line, _ in matches[: [match for _, match in matches].index(stamped[0])]]
-    last = stamped[-2:][0]
+    above = [line for line, _ in takewhile(lambda pair: pair[1] is None, matches)]
+    last = stamped[-2:][0]  # The very last may be cut short.
     kinds = _kinds(last[0], separator)
     has_own_header = any(
         len(cells := split_line(line, separator)) in (len(kinds), len(kinds) - 1) and "time" in map(role_of, cells)

@@ -11,6 +11,7 @@ from ..campaign.toml_files import as_toml
 from ..layout.header import Column
 from ..layout.kinds import TEMPORAL, Kind, kind_of
 from ..layout.table import Piece
+from ..plan import ReadPlan
 from ..time.bulk_parsing import texts_of
 from .values import cells_of
 
@@ -95,11 +96,8 @@ def _unused_status(piece: Piece, column: Column, cells: pl.Series, is_headed: bo
     if not ((is_off.any() and (is_headed or len(states) > 1)) or (is_headed and len(states) > 1 and not is_measure)):
         return None
     name = as_toml(piece.header.setting_for(column))
-    if (
-        says(VALIDITY_WORDS, column.name)
-        and len(states) == 2
-        and states.str.to_lowercase().str.contains(_INVALID).any()
-    ):
+    is_yes_or_no = len(states) == 2 and states.str.to_lowercase().str.contains(_INVALID).any()
+    if is_yes_or_no and says(VALIDITY_WORDS, column.name):
         text = (
             "{file}: {column} is not shown to be about the readings, and is not used. If it is, give "
             "`validity_column = {name}`; if not, `validity_column = false`."
@@ -124,24 +122,43 @@ def _cells_to_check(piece: Piece, column: Column) -> pl.Series:
     return texts_of(frame, column.index)
 
 
+def _is_about_something_else(plan: ReadPlan, column: Column, used: set[str]) -> bool:
+    """A GPS's status is, and so is that of a channel which is not read."""
+    if plan.settings.validity_column is False and says(VALIDITY_WORDS, column.name):
+        return True
+    owners = [c.name for c in plan.untimed_columns if plan.validity_columns.get(c.index) == column]
+    if owners and used.isdisjoint(owners):
+        return True
+    if says(ACCESSORY_WORDS, column.name):
+        return True
+    return channel_of(column.name) not in {None, *map(channel_of, used)}
+
+
+def _is_headed_as_status(name: str, holds_counts: bool) -> bool:
+    """Beside counts, a state or a mode is the traffic's own."""
+    if says(_SAMPLE_COUNT, name):
+        return False
+    return role_of(name) == "status" or (says(_STATE_WORDS, name) and not holds_counts)
+
+
 def overlooked_statuses(piece: Piece, used: set[str], holds_counts: bool) -> dict[str, Note]:
-    """By name, the unused columns that seem to say that some of the readings are not good."""
-    plan, channels, notes = piece.plan, {channel_of(name) for name in used}, {}
-    of_used = [plan.validity_columns.get(c.index) for c in plan.untimed_columns if c.name in used]
+    """By name, the unused columns that seem to say that some of the readings are not good.
+
+    Args:
+        used: The names of the columns that are read.
+        holds_counts: Whether the readings are counts of vehicles, and not means.
+    """
+    notes = {}
     for column in (c for c in piece.plan.untimed_columns if c.name not in used):
-        name, is_coverage = column.name, names_coverage(column.heading)
-        is_of_another = column in plan.validity_columns.values() and column not in of_used
-        is_settled = is_of_another or (plan.settings.validity_column is False and says(VALIDITY_WORDS, name))
-        if is_settled or (says(ACCESSORY_WORDS, name) and not is_coverage) or channel_of(name) not in {None, *channels}:
+        first = piece.header.body[0].cell(column.index).removesuffix("%").strip()
+        is_coverage = names_coverage(column.heading)
+        is_headed = is_coverage or _is_headed_as_status(column.name, holds_counts)
+        may_hold_states = kind_of(first) not in (Kind.NUMBER, *TEMPORAL) and not role_of(column.name)
+        if not (is_headed or may_hold_states) or _is_about_something_else(piece.plan, column, used):
             continue
-        is_headed = (role_of(name) == "status" or (says(_STATE_WORDS, name) and not holds_counts)) and not says(
-            _SAMPLE_COUNT, name
-        )
-        may_be_words = kind_of(piece.header.body[0].cell(column.index)) not in (Kind.NUMBER, *TEMPORAL)
-        if is_coverage or is_headed or (may_be_words and not role_of(name)):
-            cells = _cells_to_check(piece, column)
-            if (is_coverage and not may_be_words) or (is_coverage and cells.str.ends_with("%").any()):
-                notes[name] = _part_coverage(piece, column, cells, holds_counts)
-            else:
-                notes[name] = _unused_status(piece, column, cells, is_headed or is_coverage)
+        cells = _cells_to_check(piece, column)
+        if is_coverage and kind_of(first) is not Kind.TEXT:
+            notes[column.name] = _part_coverage(piece, column, cells, holds_counts)
+        else:
+            notes[column.name] = _unused_status(piece, column, cells, is_headed)
     return {name: found for name, found in notes.items() if found}
