@@ -231,7 +231,7 @@ class Inspection:
 
     def _check_statuses(self, piece: Piece, numbers: list[Column]) -> None:
         plan, channels = piece.plan, [name for name in self.columns if channel_of(name)]
-        described = {c.name for c in plan.validity_columns.values() if invalid_rows(piece, c)[2]}
+        described = {c.name for c in set(plan.validity_columns.values()) if invalid_rows(piece, c)[2]}
         described |= {c.name for c in piece.header.named(plan.settings.status_column or "")}
         described |= {plan.tags.tag.name} if plan.tags else set()
         readings = {name for name in channels if self.columns[name].is_tag} | {
@@ -269,15 +269,11 @@ def _by_unit(
     return [(unit, replace(rows, frame=rows.frame.filter(units == unit))) for unit in written]
 
 
-def _dead_spells(piece: Piece, step_s: float | None) -> list[Note]:
+def _dead_spells(piece: Piece, step_s: float) -> list[Note]:
     """As a run would find them, if the columns of vehicles are one lane's classes."""
     columns = [column for column in number_columns(piece.plan) if names_vehicles(column.name)]
     is_log = any(channel_of(column.name) for column in piece.header.columns)
-    if (
-        not (step_s and columns and piece.plan.settings.detect_missing)
-        or is_log
-        or piece.frame["time"].is_duplicated().any()
-    ):
+    if is_log or not columns or not piece.plan.settings.detect_missing:
         return []
     rows = replace(piece, frame=piece.frame.sort("time"))
     counts = pl.DataFrame({str(c.index): read_values(rows, c).numbers for c in columns})
@@ -305,7 +301,8 @@ def _opened(table: Table, piece: Piece) -> Inspection:
     one_series = piece.frame.with_columns(station=pl.lit(""))
     offset_s = piece.plan.settings.clock_offset_s
     inspection.notes += implausible_times(one_series, table.label, not inspection.has_repeated_times, offset_s)
-    inspection.notes += _dead_spells(piece, inspection.step_s)
+    if inspection.step_s and not inspection.has_repeated_times:
+        inspection.notes += _dead_spells(piece, inspection.step_s)
     return inspection
 
 

@@ -17,7 +17,7 @@ from ..layout.hour_columns import VALUE_HEADING, HourColumns
 from ..layout.kinds import TEMPORAL, Kind, kind_of
 from ..layout.stamp_prefix import PREFIX, StampPrefix
 from ..plan import Choice, guessed, proved
-from ..time.clock import SLOT_WORDS
+from ..time.clock import DAY_S, SLOT_WORDS
 from ..time.stamp_formats import split_stamp
 from ..units import split_unit
 from .number_times import SLOTS_A_DAY
@@ -93,7 +93,7 @@ def _periods_in(row: Row, settings: Layout, label: str) -> tuple[HourColumns | N
     if settings.time_unit_s and settings.hours_as_columns and numbers:
         step_s, first, choices = settings.time_unit_s, settings.first_slot, []
     elif len(numbers) in SLOTS_A_DAY and first < 2:
-        step_s = 86400 / len(numbers)
+        step_s = DAY_S / len(numbers)
         evidence = "the numbered columns divide a day evenly"
         choices = [proved("time_unit_s", step_s, evidence), proved("first_slot", first, evidence)]
     elif len(numbers) > 25 and first < 2:

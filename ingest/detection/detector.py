@@ -19,7 +19,7 @@ from ..layout.header import Header, Row, looks_like_header
 from ..layout.hour_columns import TIME_HEADING, VALUE_HEADING
 from ..layout.kinds import Kind
 from ..layout.regular import Regular, regular_layout
-from ..layout.table import Piece, Table
+from ..layout.table import Piece, Table, from_first_reading
 from ..plan import Choice, ReadPlan, given_choices, proved
 from ..series.values import decimal_mark_in
 from ..time.bulk_parsing import labelled_times
@@ -131,9 +131,6 @@ class Detector:
         if not times.is_sorted() and may_be_twelve_hour(times):
             return None
         self.grid, self.precedent = grid, precedent
-        self._of_cells = [
-            c for c in precedent.plan.choices.values() if c.key in ("encoding", "separator", "stamp_prefix")
-        ]
         return replace(precedent.plan, label=self.label)
 
     def _first_layout(self) -> ReadPlan | None:
@@ -228,8 +225,7 @@ class Detector:
         )
 
     def _completed(self, plan: ReadPlan, frame: pl.DataFrame, earlier: ReadPlan | None) -> ReadPlan:
-        readings = frame.filter(pl.col("row") >= plan.header.body[0].number)
-        return with_tags_and_units(with_dates(plan, readings, self.grid, earlier))
+        return with_tags_and_units(with_dates(plan, from_first_reading(frame, plan), self.grid, earlier))
 
     def _changed_layout(self, earlier: ReadPlan, frame: pl.DataFrame, names: Row) -> ReadPlan | None:
         """It may call its time otherwise than the first. With no new start, elapsed time goes on from the last."""

@@ -19,6 +19,7 @@ from ..plan import Choice, guessed, proved
 from ..time.bulk_parsing import cell, labelled_times, stamp_texts
 from ..time.carried_dates import with_days
 from ..time.clock import Clock
+from ..time.reading_length import ticks_us
 from ..time.stamp_formats import ORDERS, offset_s
 from .dates import runs_of, settle
 from .time_candidates import TimeCandidates, has_date
@@ -86,7 +87,7 @@ class Trial:
 
     @cached_property
     def _steps_s(self) -> np.ndarray:
-        return np.diff(self.times.to_physical().to_numpy()) / 1e6
+        return np.diff(ticks_us(self.times)) / 1e6
 
     @cached_property
     def step_s(self) -> float:

@@ -78,7 +78,7 @@ class Table:
         if "time" in frame.columns:
             return self._parsed_piece(self.plan, frame)
         self._order.day = self.plan.clock.date_above
-        piece = self._until_change(self._within_lines(_from_first_reading(frame, self.plan)), self.plan)[0]
+        piece = self._until_change(self._within_lines(from_first_reading(frame, self.plan)), self.plan)[0]
         wanted = (
             piece.frame.filter(piece.matching(self.settings.where, self.label)) if self.settings.where else piece.frame
         )
@@ -98,7 +98,7 @@ class Table:
                     self.lines.add_heading(frame["row"][0] - 1, len(plan.header.above_body))
                 yield self._parsed_piece(plan, frame)
                 continue
-            rest = self._within_lines(_from_first_reading(frame, plan) if number == 0 else frame)
+            rest = self._within_lines(from_first_reading(frame, plan) if number == 0 else frame)
             table_rows, unwanted_rows = [], []
             if lines := self.settings.lines:
                 unwanted_rows.append(frame["row"].filter(~frame["row"].is_between(lines[0], lines[1])))
@@ -114,7 +114,7 @@ class Table:
                 if piece.frame.height:
                     yield piece
                 if following:
-                    plan, rest = following, _from_first_reading(rest, following)
+                    plan, rest = following, from_first_reading(rest, following)
                     self._begin(plan, number_columns)
                     self._count_change(plan.clock)
             self.notes += unread_readings(self.lines.add(frame, table_rows, unwanted_rows), self.label)
@@ -264,5 +264,5 @@ class Table:
             self._has_short_rows = True
 
 
-def _from_first_reading(frame: pl.DataFrame, plan: ReadPlan) -> pl.DataFrame:
+def from_first_reading(frame: pl.DataFrame, plan: ReadPlan) -> pl.DataFrame:
     return frame.slice(frame["row"].search_sorted(plan.header.body[0].number, "left"))

@@ -31,7 +31,7 @@ def pace_of(frame: pl.DataFrame, channels: list[str]) -> Pace:
     """From the first rows of a file. The step is zero if no station has two stamps."""
     head = frame.head(2000)
     if head.height > 10 and not head["time"].has_nulls() and head["station"].n_unique() == 1:
-        gaps_us = np.sort(np.diff(head["time"].to_physical().to_numpy()))
+        gaps_us = np.sort(np.diff(ticks_us(head["time"])))
         if gaps_us[0] > 0:
             return Pace(float(gaps_us[(len(gaps_us) - 1) // 2]) / 1e6, False, 1)
     timed = frame.select("station", "time", *channels).filter(pl.col("time").is_not_null())
