@@ -1,4 +1,4 @@
-"""SIMULATED 1 Hz logs of two stations and an anemometer, for as many days as asked.
+"""SIMULATED logs of two stations and an anemometer, by the second or the minute, for as many days as asked.
 
 One simulated three-day campaign is repeated, with fresh noise on every reading.
 """
@@ -20,9 +20,10 @@ COUNTS = {"gasoline": "cars", "diesel": "trucks", "electric": "ev", "speed_kmh":
 
 
 class Writer:
-    def __init__(self, folder: Path, one_file: bool, russian: bool = False) -> None:
+    def __init__(self, folder: Path, one_file: bool, russian: bool = False, step_s: int = 1) -> None:
         """A Russian logger writes the day first, semicolons, decimal commas, cp1251 and Windows' line ends."""
         self.russian = russian
+        self.step_s = step_s
         self.folder, self.one_file, self.rng = folder, one_file, np.random.default_rng(1)
         simulation, sensors = simulate(Scenario(), self.rng), Sensors()
         self.stations = {name: station_log(simulation, name, sensors, self.rng) for name in "AB"}
@@ -52,11 +53,16 @@ class Writer:
         def of_day(values: np.ndarray) -> np.ndarray:
             return values.reshape(3, -1)[day % 3]
 
+        def noisy(values: np.ndarray, noise_at_1_hz: float) -> np.ndarray:
+            """A reading is the mean of its seconds."""
+            means = values.reshape(-1, self.step_s).mean(axis=1)
+            return means + self.rng.normal(0, noise_at_1_hz / self.step_s**0.5, len(means))
+
         for name, log in self.stations.items():
             columns = {
-                heading: (of_day(log[channel]).repeat(60) + self.rng.normal(0, noise, 86400)).round(decimals)
+                heading: noisy(of_day(log[channel]).repeat(60), noise).round(decimals)
                 for channel, (heading, noise, decimals) in CHANNELS.items()
             }
-            self._write(name, day, 1, columns)
-        self._write("wind", day, 1, {"wind": (of_day(self.wind) + self.rng.normal(0, 0.05, 86400)).round(2)})
+            self._write(name, day, self.step_s, columns)
+        self._write("wind", day, self.step_s, {"wind": noisy(of_day(self.wind), 0.05).round(2)})
         self._write("traffic", day, 60, {COUNTS[name]: of_day(values) for name, values in self.counts.items()})

@@ -15,6 +15,7 @@ from typing import Any, Protocol, cast
 
 import polars as pl
 
+from ..analysis.common.arrays import ticks_us
 from ..analysis.common.errors import InputError, in_file
 from ..analysis.common.messages import Joined, Message, Number, from_json, to_json
 from ..analysis.common.notes import Note, TableWithNotes, note
@@ -49,7 +50,7 @@ def _index_rows(chunk: Chunk, block: Log | Traffic, put: PartWriter) -> list[Ind
     values = chunk.values
     time = values["time"]
     station = block.station if isinstance(block, Log) else None
-    ticks = time.to_physical().to_numpy()
+    ticks = ticks_us(time)
     stations = [station] if station and values.height else sorted(values["station"].unique())
     in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
     means = minute_means(values, chunk.step_s, {}, in_order) if isinstance(block, Log) and values.height else None

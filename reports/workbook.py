@@ -11,11 +11,12 @@ from xlsxwriter.worksheet import Worksheet
 from ..analysis.common.messages import Phrase
 from .i18n import Language
 from .report_data import ReportData
+from .sheet_rows import with_rows
 
 # Longer tables are slow to write and to open. With one, the sheets that grow with the logs hold only a sample.
 MAX_ROWS = 10_000
 SAMPLE_ROWS = 500
-# A cell holds 32,767 UTF-16 units, and xlsxwriter cuts a longer text without a word. A character takes two at most.
+# A cell holds 32,767 UTF-16 units, and a character takes two at most.
 MAX_CELL_CHARACTERS = 16_000
 # A fixed date keeps two runs on the same input byte for byte the same.
 _CREATED = datetime(2000, 1, 1)
@@ -40,19 +41,13 @@ def _formulas(sheet: pl.DataFrame) -> pl.DataFrame:
     ).select(pl.exclude("bore"), "bore")
 
 
-def _fill(sheet: Worksheet, frame: pl.DataFrame, first_row: int, bold: Format, dated: Format) -> None:
+def _lay_out(sheet: Worksheet, frame: pl.DataFrame, first_row: int, bold: Format, dated: Format) -> None:
+    """The headings, widths and filters."""
     for column, series in enumerate(frame):
-        longest = series.head(200).cast(pl.String).str.len_chars().to_frame("n").select(pl.max("n")).item() or 0
-        sheet.set_column(
-            column, column, max(len(series.name) + 3, min(longest + 2, 60 if series.dtype == pl.String else 18))
-        )
+        longest = max((len(str(value)) for value in series.head(200).to_list() if value is not None), default=0)
+        width = max(len(series.name) + 3, min(longest + 2, 60 if series.dtype == pl.String else 18))
+        sheet.set_column(column, column, width, dated if series.dtype == pl.Datetime else None)
         sheet.write_string(first_row, column, series.name, bold)
-        writers = {pl.String: sheet.write_string, pl.Boolean: sheet.write_boolean, pl.Datetime: sheet.write_datetime}
-        write = writers.get(series.dtype.base_type(), sheet.write_number)  # pyright: ignore
-        look = dated if series.dtype == pl.Datetime else None
-        for row, value in enumerate(series.to_list(), first_row + 1):
-            if value is not None:
-                write(row, column, value, look)
     sheet.freeze_panes(first_row + 1, 0)
     sheet.autofilter(first_row, 0, first_row + frame.height, frame.width - 1)
 
@@ -107,11 +102,12 @@ def workbook_bytes(data: ReportData, about: dict[str, str], t: Language) -> byte
         title_lines.append(t("SIMULATED DATA"))
 
     buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+    bodies = {}
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"title": data.name, "created": _CREATED})
         bold = book.add_format({"bold": True, "bottom": 1})
         dated = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
-        for name, frame in ({"contents": contents} | frames).items():
+        for place, (name, frame) in enumerate(({"contents": contents} | frames).items()):
             sheet = book.add_worksheet(name)
             lines = title_lines if name == "contents" else []
             for row, line in enumerate(lines):
@@ -120,5 +116,6 @@ def workbook_bytes(data: ReportData, about: dict[str, str], t: Language) -> byte
                 frame = frame.with_columns(simulated=True)
             if name in sampled:
                 frame = frame.head(SAMPLE_ROWS)
-            _fill(sheet, _fitting_cells(frame, t), len(lines), bold, dated)
-    return buffer.getvalue()
+            _lay_out(sheet, frame, len(lines), bold, dated)
+            bodies[place] = len(lines) + 1, _fitting_cells(frame, t)
+    return with_rows(buffer.getvalue(), bodies, dated.xf_index)

@@ -29,7 +29,7 @@ SOURCE_SUFFIXES = {".py", ".toml", ".csv", ".html", ".css", ".js", ".po"}
 # Those that read, compute or write a result.
 LIBRARIES = (
     *("babel", "charset-normalizer", "fastexcel", "jinja2", "numpy", "pandas", "plotly", "polars", "pyarrow"),
-    *("scipy", "statsmodels", "tzdata", "xlsxwriter"),
+    *("scipy", "tzdata", "xlsxwriter"),
 )
 # Smaller files take no time to hash.
 LEAST_BYTES = 2**16

@@ -18,6 +18,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -76,29 +77,33 @@ def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
 
     def arrow_table(rows: pl.DataFrame) -> pa.Table:
         zeros = pa.array(np.zeros(rows.height, np.int8))
-        columns = {
-            name: pa.DictionaryArray.from_arrays(zeros, [constants[name]])
-            if name in constants
-            else rows[name].to_arrow()
-            for name in rows.columns
-        }
-        return pa.table(columns)
+        columns = [
+            pa.DictionaryArray.from_arrays(zeros, [constants[column.name]])
+            if column.name in constants
+            else column.to_arrow()
+            for column in rows
+        ]
+        fields = zip(frame.columns, columns, has_nulls, strict=True)
+        return pa.Table.from_arrays(
+            columns, schema=pa.schema((name, array.type, nulls) for name, array, nulls in fields)
+        )
 
-    null_counts = frame.null_count().row(0, named=True)
-    schema = pa.schema(field.with_nullable(null_counts[field.name] > 0) for field in arrow_table(frame.head(1)).schema)
+    has_nulls = [column.has_nulls() for column in frame]
+    tables = map(arrow_table, frame.iter_slices(GROUP_ROWS))
+    first = next(tables)
     steps = dict.fromkeys({"row", "time"} & set(frame.columns), "DELTA_BINARY_PACKED")
     buffer = pa.BufferOutputStream()
     with pq.ParquetWriter(
         buffer,
-        schema,
+        first.schema,
         compression="snappy",
         use_dictionary=[name for name in frame.columns if name not in steps and _repeats(frame, name)],  # pyright: ignore[reportArgumentType]
         column_encoding=steps,
         write_statistics=False,
         store_schema=False,
     ) as writer:
-        for rows in frame.iter_slices(GROUP_ROWS):
-            writer.write_table(arrow_table(rows).cast(schema))
+        for table in chain([first], tables):
+            writer.write_table(table)
     return buffer.getvalue().to_pybytes()
 
 

@@ -1,13 +1,16 @@
-"""Least squares, instrumental variables, the block jackknife, and tests of collinearity. The thresholds are ours."""
+"""Least squares, instrumental variables, the block jackknife, and tests of collinearity. The thresholds are ours.
+
+statsmodels has several of these, but takes longer to load than a week's fits take. The tests hold ours to its results.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.linalg import solve_toeplitz
 from scipy.sparse.linalg import splu
 from scipy.special import ndtri, stdtrit
-from statsmodels.tsa.stattools import levinson_durbin
 
 from ..common.messages import Phrase
 from .class_factors import ClassFactor
@@ -36,7 +39,9 @@ RIDGE = 1e-9
 # The start of a robust fit: this share of the rows, chosen anew so many times.
 TRIMMED_SHARE = 0.6
 TRIMMING_STEPS = 8
-MAX_ROBUST_STEPS = 5
+REWEIGHTING_STEPS = 4
+# In robust standard deviations. It gives 95% of the efficiency of least squares on normal errors.
+BIWEIGHT_CUTOFF = 4.685
 
 TOO_FEW = Phrase("too few usable intervals")
 CLASS_ABSENT = Phrase("a class never passed in the usable intervals")
@@ -176,7 +181,7 @@ class LeastSquaresFit:
 def least_squares(
     y: np.ndarray, x: np.ndarray, *, intercept: bool = False, weights: np.ndarray | None = None
 ) -> LeastSquaresFit:
-    """Ordinary or weighted least squares, by statsmodels.
+    """Ordinary or weighted least squares: b = (X'WX)^-1 X'Wy, with the covariance s² (X'WX)^-1.
 
     Args:
         y: The response.
@@ -184,15 +189,21 @@ def least_squares(
         intercept: Whether to add a constant.
         weights: Inversely proportional to each row's variance.
     """
-    from statsmodels.regression.linear_model import WLS
-
     if intercept:
         x = np.column_stack([np.ones(len(y)), x])
-    result = WLS(y, x, weights=1.0 if weights is None else weights).fit()  # pyright: ignore[reportArgumentType]
-    low, high = result.conf_int(0.05).T
+    root_weights = np.ones(len(y)) if weights is None else np.sqrt(weights)
+    weighted_x = x * root_weights[:, None]
+    pseudoinverse = np.linalg.pinv(weighted_x)
+    estimate = pseudoinverse @ (y * root_weights)
+    fitted = x @ estimate
+    residuals = y - fitted
+    degrees_of_freedom = len(y) - np.linalg.matrix_rank(weighted_x)
+    variance = np.sum((residuals * root_weights) ** 2) / degrees_of_freedom if degrees_of_freedom else np.nan
+    std_error = np.sqrt(variance * np.sum(pseudoinverse**2, axis=1))
+    half_width = stdtrit(degrees_of_freedom, (1 + LEVEL_95) / 2) * std_error
     total_squares = float(np.sum((y - y.mean()) ** 2))
-    r_squared = 1 - float(np.sum(result.resid**2)) / total_squares if total_squares else float("nan")
-    return LeastSquaresFit(result.params, result.bse, low, high, result.fittedvalues, r_squared)
+    r_squared = 1 - float(np.sum(residuals**2)) / total_squares if total_squares else float("nan")
+    return LeastSquaresFit(estimate, std_error, estimate - half_width, estimate + half_width, fitted, r_squared)
 
 
 def least_squares_without_each(y: np.ndarray, x: np.ndarray, groups: np.ndarray) -> pd.DataFrame:
@@ -226,7 +237,9 @@ def robust_scale(residuals: np.ndarray) -> float:
 
 
 def robust_coefficients(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Tukey's biweight M-estimator, by statsmodels. It needs a start that outliers have not drawn: trimmed squares.
+    """Tukey's biweight M-estimator, by iteratively reweighted least squares at a fixed scale.
+
+    It needs a start that outliers have not drawn, which is that of trimmed squares.
 
     Args:
         y: The response.
@@ -236,9 +249,6 @@ def robust_coefficients(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     >>> robust_coefficients(np.where(x < 9, 2 * x, 100), x[:, None]).round(6).tolist()
     [2.0]
     """
-    from statsmodels.robust.norms import TukeyBiweight
-    from statsmodels.robust.robust_linear_model import RLM
-
     lengths = _lengths(x).clip(1e-300)
     x = x / lengths
 
@@ -253,13 +263,15 @@ def robust_coefficients(y: np.ndarray, x: np.ndarray) -> np.ndarray:
 
     # Outliers may be scattered, or may all lie above the rest. So it starts from the nearest rows, and from the lowest.
     residuals = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
-    scale, start = min(trimmed_fit(np.abs(residuals)), trimmed_fit(residuals), key=lambda fit: fit[0])
+    scale, coefficients = min(trimmed_fit(np.abs(residuals)), trimmed_fit(residuals), key=lambda fit: fit[0])
     if scale <= 1e-9 * np.abs(y).max():
-        return start / lengths
-    # Where the weighted rows fit exactly, as a coarse sensor's may, its deviance divides by zero, which ends the steps.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        fit = RLM(y, x, M=TukeyBiweight()).fit(start_params=start, update_scale=False, maxiter=MAX_ROBUST_STEPS)
-    return fit.params / lengths
+        return coefficients / lengths
+    for _ in range(REWEIGHTING_STEPS):
+        # The biweight is (1 - u²)² within the cutoff, and zero beyond.
+        u = (y - x @ coefficients) / (BIWEIGHT_CUTOFF * scale)
+        root_weights = (1 - u**2).clip(0)
+        coefficients = np.linalg.lstsq(x * root_weights[:, None], y * root_weights, rcond=None)[0]
+    return coefficients / lengths
 
 
 def condition_number(x: np.ndarray) -> float:
@@ -320,11 +332,14 @@ def whitening_matrix(residuals: np.ndarray, slots: np.ndarray) -> sparse.csr_arr
         predecessors[lag:] += is_unbroken
         autocorrelation.append((residuals[lag:] * residuals[:-lag])[is_unbroken].sum() / variance)
 
-    # Column k of `weights` is the model that looks back k rows, and `innovation` is the variance that it leaves.
-    *_, innovation, weights = levinson_durbin(np.array(autocorrelation), order, isacov=True)
-    scale = 1 / np.sqrt(np.maximum(np.append(1.0, innovation[1:]), MIN_INNOVATION_SHARE))
     # Row k is a row of W that looks back k rows, from the furthest lag to the row itself.
-    by_model = (np.vstack([np.ones(order + 1), -weights[1:]]) * scale).T[:, ::-1]
+    by_model = np.zeros((order + 1, order + 1))
+    by_model[0, -1] = 1.0
+    for k in range(1, order + 1):
+        at_lags = np.array(autocorrelation[1 : k + 1])
+        phi = solve_toeplitz(autocorrelation[:k], at_lags)
+        innovation_share = max(1 - phi @ at_lags, MIN_INNOVATION_SHARE)
+        by_model[k, order - k :] = np.append(-phi[::-1], 1.0) / np.sqrt(innovation_share)
     # The first rows have no weight on lags before the record's start.
     lags = np.arange(order, -1, -1, dtype=np.int32)
     columns = (np.arange(rows, dtype=np.int32)[:, None] - lags).clip(0)

@@ -22,6 +22,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from ..common.arrays import ticks_us
 from ..common.messages import Message
 from ..domain.pollutants import is_pollutant
 
@@ -116,7 +117,7 @@ def span_s(step_s: float) -> float:
 
 def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> pl.DataFrame:
     """`minute_means` for one station's readings in time order, with no floor: a minute is then a run of rows."""
-    middle_us = values["time"].to_physical().to_numpy() + _to_middle(step_s) // timedelta(microseconds=1)
+    middle_us = ticks_us(values["time"]) + _to_middle(step_s) // timedelta(microseconds=1)
     minute = middle_us // MINUTE_US
     starts = np.flatnonzero(np.append(True, minute[1:] != minute[:-1]))
     sums = []
@@ -316,7 +317,7 @@ class Periods:
     @classmethod
     def of(cls, rows: pl.DataFrame) -> "Periods":
         """One for each row, which starts at `time` and lasts `length_s`."""
-        starts_us = rows["time"].to_physical().to_numpy()
+        starts_us = ticks_us(rows["time"])
         return cls(starts_us, starts_us + rows["length_s"].to_numpy().astype(np.int64) * 1_000_000)
 
     @classmethod
@@ -324,7 +325,7 @@ class Periods:
         """The intervals of a zone's clock that cover the rows' `time` and `span_s`, with some to spare."""
         first, last, longest_s = rows.select(pl.min("time"), last=pl.max("time"), longest_s=pl.max("span_s")).row(0)
         edges = _interval_edges(first, last + timedelta(seconds=longest_s), interval_min, timezone)
-        edges_us = edges.to_physical().to_numpy()
+        edges_us = ticks_us(edges)
         return cls(edges_us[:-1], edges_us[1:])
 
     def __eq__(self, other: object) -> bool:
@@ -347,7 +348,7 @@ class Periods:
 
     def spread(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Each row once for every period that it touches: `time` is the period's start, `share` the row's part."""
-        start = rows["time"].to_physical().to_numpy()
+        start = ticks_us(rows["time"])
         span_us = rows["span_s"].to_numpy().astype(np.int64) * 1_000_000
         period = np.searchsorted(self.ends_us, start, "right")
         touched = np.searchsorted(self.starts_us, start + span_us, "left") - period
@@ -384,7 +385,7 @@ def _series_means(
     if parts.is_empty():
         return pl.DataFrame()
     parts = in_order_of(parts, "time")
-    starts = np.flatnonzero(np.append(True, np.diff(parts["time"].to_physical().to_numpy())))
+    starts = np.flatnonzero(np.append(True, np.diff(ticks_us(parts["time"]))))
     weight = (parts["covered_s"] * parts["share"]).to_numpy()
     value = parts["value"].to_numpy()
     total = np.add.reduceat(weight, starts)

@@ -9,6 +9,7 @@ from collections.abc import Collection
 import numpy as np
 import polars as pl
 
+from ..common.arrays import known_values
 from ..common.messages import Joined, Message, Number, Phrase
 from ..common.notes import Note, TableWithNotes, note
 from ..domain.pollutants import IS_POLLUTANT, is_pollutant, symbol
@@ -198,7 +199,7 @@ def lowest_values(values: pl.Series) -> dict[str, float | int | None]:
     >>> lowest_values(pl.Series([1.0, 1.2, None, 1.0, 1.1]))
     {'lowest': 1.0, 'lowest_count': 2, 'second': 1.1, 'second_count': 1}
     """
-    readings = values.drop_nulls().to_numpy()
+    readings = known_values(values)
     lowest, lowest_count = _minimum_and_count(readings)
     second, second_count = _minimum_and_count(readings[readings != lowest])
     return {"lowest": lowest, "lowest_count": lowest_count, "second": second, "second_count": second_count}

@@ -3,7 +3,6 @@
 import tomllib
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -43,7 +42,6 @@ def pooled_mean(values: np.ndarray, variances: np.ndarray) -> tuple[float, float
     [2.0, 2.48]
     """
     from scipy.special import stdtrit
-    from statsmodels.stats.meta_analysis import combine_effects
 
     if len(values) == 1:
         return float(values[0]), float(Z_95 * np.sqrt(variances[0]))
@@ -51,12 +49,16 @@ def pooled_mean(values: np.ndarray, variances: np.ndarray) -> tuple[float, float
     if not (variances > 0).all():
         return float(values.mean()), t_95 * float(values.std(ddof=1) / np.sqrt(len(values)))
 
-    with np.errstate(invalid="ignore", divide="ignore"):
-        pooled: Any = combine_effects(values, variances, method_re="dl")
+    fixed_weights = 1 / variances
+    cochran_q = fixed_weights @ (values - np.average(values, weights=fixed_weights)) ** 2
+    scaling = fixed_weights.sum() - (fixed_weights**2).sum() / fixed_weights.sum()
     # Sets that agree better than their own errors allow leave nothing between them, and the effect is a fixed one.
-    if pooled.tau2 > 0:
-        return float(pooled.mean_effect_re), float(max(Z_95 * pooled.sd_eff_w_re, t_95 * pooled.sd_eff_w_re_hksj))
-    return float(pooled.mean_effect_fe), float(max(Z_95 * pooled.sd_eff_w_fe, t_95 * pooled.sd_eff_w_fe_hksj))
+    between_sets = max(0.0, (cochran_q - (len(values) - 1)) / scaling)
+    weights = 1 / (variances + between_sets)
+    mean = float(np.average(values, weights=weights))
+    usual_error = np.sqrt(1 / weights.sum())
+    error_from_scatter = np.sqrt(np.average((values - mean) ** 2, weights=weights) / (len(values) - 1))
+    return mean, float(max(Z_95 * usual_error, t_95 * error_from_scatter))
 
 
 def annual_reduction_pct(emission: float, base_emission: float, years: float) -> float | None:

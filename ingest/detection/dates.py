@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import ticks_us
 from ...analysis.common.errors import InputError, at_line
 from ...analysis.common.messages import Message
 from ...analysis.common.notes import note
@@ -18,7 +19,6 @@ from ..layout.header import LEAP_YEAR, TEMPORAL, Header, kind_of
 from ..plan import FILE_DOES_NOT_SAY, FILE_NAME_HOLDS_DATE, PREAMBLE_GIVES_IT, Choice, ReadPlan, guessed, proved
 from ..time.bulk_parsing import labelled_times, stamp_texts
 from ..time.clock import DAY_S, Clock, TimeForm
-from ..time.durations import ticks_us
 from ..time.preamble import STATE_DATE_ORDER, dates_in, plain_dates_in, year_in
 from ..time.row_order import HALF_DAY, starts_series, step_from, with_days
 from ..time.stamp_formats import ORDERS, is_day, parse_day, split_stamp

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import known_values, ticks_us
 from ...analysis.common.errors import InputError
 from ...analysis.common.messages import Joined, Message
 from ...analysis.common.notes import Note, note
@@ -24,7 +25,7 @@ from ..series.selection import located
 from ..series.values import read_values
 from ..time.bulk_parsing import cell, stamp_texts, texts_of
 from ..time.clock import Clock, TimeForm
-from ..time.durations import SHORTEST_RUN_S, ends_of, logging_rate, ticks_us, usual_step_s
+from ..time.durations import SHORTEST_RUN_S, ends_of, logging_rate, usual_step_s
 from ..time.preamble import text_of
 from ..units import known_unit
 from .columns import number_columns
@@ -389,7 +390,7 @@ def _with_running_totals(plan: ReadPlan, sample: Piece, wanted: list[str]) -> Re
         ordered = _in_order(frame)
         first_station = ordered.head(int((ordered["station"] == ordered["station"].first()).sum()))
         for name, column in zip(names, first_station.get_columns()[2:], strict=True):
-            counts = column.drop_nulls().to_numpy()
+            counts = known_values(column)
             rises = _rises(counts)
             is_headed = says(_TOTAL_WORDS, name)
             if is_headed and rises > 1:

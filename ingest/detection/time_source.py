@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import ticks_us
 from ...analysis.common.errors import InputError, at_line
 from ...analysis.common.messages import Joined, Message
 from ...analysis.common.notes import Note, note
@@ -19,7 +20,6 @@ from ..layout.splitting import frame_of
 from ..plan import Choice, guessed, proved
 from ..time.bulk_parsing import cell, labelled_times, stamp_texts
 from ..time.clock import Clock, TimeForm
-from ..time.durations import ticks_us
 from ..time.row_order import with_days
 from ..time.stamp_formats import ORDERS, offset_s
 from .dates import date_runs, infer_date_order

@@ -11,6 +11,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import known_values
 from ..campaign.file_settings import Layout
 from ..time.bulk_parsing import HourlyRuns
 from ..time.clock import DAY_US, Clock
@@ -109,7 +110,7 @@ class FastParser:
         if not self.runs and _has_bare_date(block, start, times):
             return None
         frame = pl.DataFrame(table.drop_columns(time_columns)).with_columns(time=pl.Series(times))
-        numbers = (frame[f"c{i}"].drop_nulls().to_numpy() for i in self.number_indices.difference(self.time_indices))
+        numbers = (known_values(frame[f"c{i}"]) for i in self.number_indices.difference(self.time_indices))
         if any(map(may_part_thousands, numbers)):
             return None
         return frame.insert_column(0, pl.Series("row", np.arange(first_row, first_row + frame.height, dtype=np.uint32)))

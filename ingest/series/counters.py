@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import ticks_us
 from ...analysis.common.messages import Joined, Number
 from ...analysis.common.notes import Note, note
 from ...analysis.measurements.traffic import lane_of, stream_fields
 from ..campaign.column_names import body_and_fuel, channel_of, role_of, says
-from ..time.durations import ticks_us
 
 _NOT_A_COUNT = (
     r"%|\b(share|percent\w*|pct|ratio|fraction|proportion|length|len|weight|mass|speed|vel|velocity|occupancy|occ|headway"
@@ -283,9 +283,9 @@ class DeadCounters:
 
     def _spells_of(self, groups: np.ndarray, counts: pl.DataFrame, step_s: float) -> list[tuple[Spell, np.ndarray]]:
         """Those in the sum of each group's rows, each with its rows of `counts`."""
-        ticks = counts["utc"].to_physical().to_numpy()
+        ticks = ticks_us(counts["utc"])
         vehicles = counts["vehicles"].to_numpy()
-        times_min = counts["time"].to_physical().to_numpy() // 60_000_000
+        times_min = ticks_us(counts["time"]) // 60_000_000
         found = []
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)

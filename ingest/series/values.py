@@ -12,6 +12,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import known_values
 from ...analysis.common.errors import InputError, at_line
 from ...analysis.common.messages import Message, Number, Phrase
 from ...analysis.common.notes import Note, note
@@ -114,7 +115,7 @@ def ceiling(numbers: pl.Series, label: str, column: str) -> list[Note]:
         numbers: In the file's own unit.
         label, column: The file and the column, as messages name them.
     """
-    values = numbers.drop_nulls().to_numpy()
+    values = known_values(numbers)
     top = float(values.max()) if len(values) else 0.0
     count = int(np.count_nonzero(values == top))
     is_round = bool(re.match(r"\d\.[05]00000e", f"{top:e}"))
@@ -318,7 +319,7 @@ def _numbers(piece: Piece, texts: pl.Series, name: str) -> tuple[pl.Series, str 
     numbers = texts.cast(pl.Float64, strict=False)
     is_comma_file = plan["decimal"] == "," and (plan.cells.separator not in (None, ",") or plan.settings.decimal)
     is_plain = numbers.null_count() == texts.null_count() and not is_comma_file
-    if is_plain and not (plan.cells.separator and may_part_thousands(numbers.drop_nulls().to_numpy())):
+    if is_plain and not (plan.cells.separator and may_part_thousands(known_values(numbers))):
         return numbers, None
     tidy, thousands_mark = _tidied(texts, piece, name)
     return tidy.cast(pl.Float64, strict=False), thousands_mark
@@ -360,7 +361,7 @@ def read_values(piece: Piece, column: Column) -> Values:
     scaled = numbers if column.scale == 1 else numbers * column.scale
     # Beside blanks, every cell is a number that no missing-value code can be.
     if numbers.null_count() == texts.null_count() and numbers.count():
-        array = numbers.drop_nulls().to_numpy()
+        array = known_values(numbers)
         low, high = float(array.min()), float(array.max())
         if low <= high and not _may_hold_codes(low, high) and not any(low <= code <= high for code in declared):
             blanks = _EMPTY.gather(numbers.is_null().cast(pl.UInt32)) if numbers.has_nulls() else None

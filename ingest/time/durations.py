@@ -7,6 +7,7 @@ from statistics import median_low
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import ticks_us
 from ...analysis.common.errors import InputError, at_line
 from ...analysis.common.messages import Message
 from ...analysis.common.notes import Note, note
@@ -21,11 +22,6 @@ SHORTEST_RUN_S = 1800
 
 
 # --- The logging interval
-
-
-def ticks_us(times: pl.Series) -> np.ndarray:
-    """The known times, in microseconds since 1970. On one day's rows numpy is several times quicker than a query."""
-    return (times.drop_nulls() if times.has_nulls() else times).to_numpy().view(np.int64)
 
 
 def usual_step_s(times: pl.Series) -> float | None:

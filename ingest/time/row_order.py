@@ -6,12 +6,13 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
+from ...analysis.common.arrays import ticks_us
 from ...analysis.common.notes import Note, note
 from ..campaign.column_names import role_of
 from ..layout.header import CellKind, Header, kind_of, row_of
 from .bulk_parsing import NAIVE, cell, labelled_times
 from .clock import DAY_US, Clock, TimeForm
-from .durations import ticks_us, usual_step_s
+from .durations import usual_step_s
 from .preamble import dates_in
 from .stamp_formats import split_stamp
 

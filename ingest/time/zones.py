@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from ...analysis.common.arrays import ticks_us
 from ...analysis.common.errors import InputError, at_line
 from ...analysis.common.messages import Message
 from .stamp_formats import offset_s
@@ -100,7 +101,7 @@ def to_utc(frame: pl.DataFrame, zone: str, label: str, ends: bool) -> pl.DataFra
     span = span_of(frame["time"])
     shift = _steady_offset(span, zone) if span else _SECOND  # With no time to shift, any offset serves.
     if shift is not None and "offset_s" not in frame.columns and not frame["time"].has_nulls():
-        ticks = frame["time"].to_physical().to_numpy() - shift // timedelta(microseconds=1)
+        ticks = ticks_us(frame["time"]) - shift // timedelta(microseconds=1)
         return frame.hstack([pl.Series("utc", ticks).cast(pl.Datetime("us", "UTC"))])
     if shift is None:
         utc = _localised(time, zone, "null")

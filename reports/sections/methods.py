@@ -10,7 +10,7 @@ from ..i18n import Language
 from ..report_data import ReportData
 from .paper_methods import INVENTORY_TITLE, paper_methods, uses_inventory
 
-_PACKAGES = ("tunnelef", "polars", "statsmodels", "numpy", "scipy", "dagster", "duckdb", "plotly")
+_PACKAGES = ("tunnelef", "polars", "numpy", "scipy", "dagster", "duckdb", "plotly")
 _MAX_FILES = 300
 
 
