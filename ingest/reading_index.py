@@ -6,8 +6,9 @@ A file is not read again while it, its settings and the code are unchanged.
 import json
 import os
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import asdict, dataclass, field, replace
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass, field, replace
 from itertools import chain, groupby, zip_longest
 from pathlib import Path
 from statistics import median
@@ -19,6 +20,7 @@ from ..analysis.common.arrays import ticks_us
 from ..analysis.common.errors import InputError, in_file
 from ..analysis.common.messages import Joined, Message, Number, from_json, to_json
 from ..analysis.common.notes import Note, TableWithNotes, note
+from ..analysis.common.processes import has_workers, in_processes
 from ..analysis.common.resources import release_freed_memory
 from ..analysis.domain.pollutants import is_pollutant
 from ..analysis.measurements.accounting import check_span
@@ -33,10 +35,14 @@ from .series.counters import Spell, closures_among
 from .size_limits import MAX_SPAN_YEARS
 
 _READING_THREADS = min(4, os.cpu_count() or 1)
+# A process is given so many small files at a time.
+_BATCH_FILES = 24
 # Settings that change nothing about how a file is read.
 _NOT_FOR_READING = {"files", "trailing_mean_min", "sampled"}
 # A row of the table `sources`, or of the index `readings`; warehouse/tables.toml declares their columns.
 IndexRow = dict[str, Any]
+# By a file's key: its rows of the index, or that it is too short to show its step.
+_Outcomes = dict[str, list[IndexRow] | UnknownInterval]
 
 
 class PartWriter(Protocol):
@@ -53,12 +59,16 @@ def _index_rows(chunk: Chunk, block: Log | Traffic, put: PartWriter) -> list[Ind
     ticks = ticks_us(time)
     stations = [station] if station and values.height else sorted(values["station"].unique())
     in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
-    means = minute_means(values, chunk.step_s, {}, in_order) if isinstance(block, Log) and values.height else None
+    part = put(values, {"station": stations[0]} if len(stations) == 1 else {})
+    minutes_part = None
+    if isinstance(block, Log) and values.height:
+        needs_no_averaging = in_order and chunk.step_s >= 60 and not {"span_s", "held_s"} & set(values.columns)
+        minutes_part = part if needs_no_averaging else put(minute_means(values, chunk.step_s, {}, in_order))
     of_chunk = {
         "file": chunk.file,
-        "part": put(values, {"station": stations[0]} if len(stations) == 1 else {}),
+        "part": part,
         "aside_part": put(chunk.set_aside) if chunk.set_aside.height else None,
-        "minutes_part": None if means is None else put(means),
+        "minutes_part": minutes_part,
         "step_s": chunk.step_s,
         "samples": "span_s" in values.columns,
         "stations": stations,
@@ -119,7 +129,7 @@ def _in_turns(sources: list[IndexRow]) -> list[IndexRow]:
 
 @dataclass
 class Indexer:
-    """Reads a campaign's files, from several threads at once.
+    """Reads a campaign's files, on several cores at once.
 
     Attributes:
         put: Stores each chunk's parts.
@@ -163,7 +173,7 @@ class Indexer:
             self.tell(progress)
         self._cached_layouts[key] = reader.cached_layout
         for row in rows:
-            row |= {f"lines_{kind}": count for kind, count in asdict(reader.lines[row["file"]]).items()}
+            row |= {f"lines_{kind}": count for kind, count in vars(reader.lines[row["file"]]).items()}
         if rows:
             rows[0]["notes"] = json.dumps([(n.level, n.topic, to_json(n.message)) for n in dict.fromkeys(reader.notes)])
             dead = reader.dead_counters
@@ -175,32 +185,46 @@ class Indexer:
         block = self.campaign.blocks()[source["block"]]
         return isinstance(block, Traffic) and not block.per_vehicle and source["size_bytes"] > BLOCK_BYTES
 
-    def _read_all(
-        self, sources: list[IndexRow]
-    ) -> tuple[dict[str, list[IndexRow]], list[tuple[IndexRow, UnknownInterval]]]:
-        """Each file's rows of the index, by key; and the files too short to show their step."""
-        rows = {}
-        too_short = []
-        # A few large files end together only if they also start together.
-        with ThreadPoolExecutor(4 if len(sources) < 8 else _READING_THREADS) as pool:
+    def _read_in_threads(self, sources: list[IndexRow], threads: int) -> _Outcomes:
+        outcomes: _Outcomes = {}
+        with ThreadPoolExecutor(threads) as pool:
             try:
-                futures = {}
-                for source in filter(self._is_read_alone, sources):
-                    futures[source["key"]] = pool.submit(self._read, source)
-                    wait([futures[source["key"]]])
-                    release_freed_memory()
-                others = _in_turns([source for source in sources if source["key"] not in futures])
-                futures |= {source["key"]: pool.submit(self._read, source) for source in others}
-                for source in sources:
+                futures = {source["key"]: pool.submit(copy_context().run, self._read, source) for source in sources}
+                for key, future in futures.items():
                     try:
-                        rows[source["key"]] = futures[source["key"]].result()
+                        outcomes[key] = future.result()
                     except UnknownInterval as error:
-                        too_short.append((source, error))
+                        outcomes[key] = error
             except BaseException:
                 self._stopped = True
                 pool.shutdown(cancel_futures=True)
                 raise
-        return rows, too_short
+        return outcomes
+
+    def _read_batch(self, sources: list[IndexRow]) -> _Outcomes:
+        """With a copy of the layouts, since the original may be on its way to another process."""
+        return replace(self, _cached_layouts=dict(self._cached_layouts))._read_in_threads(sources, 1)
+
+    def _read_all(self, sources: list[IndexRow]) -> _Outcomes:
+        """A large file's time goes into parsing, which threads share; a small one's into Python, which they do not."""
+        outcomes: _Outcomes = {}
+        for source in filter(self._is_read_alone, sources):
+            outcomes |= self._read_in_threads([source], 1)
+            release_freed_memory()
+        rest = _in_turns([source for source in sources if source["key"] not in outcomes])
+        # Each block's first file shows the layout of the others.
+        after_firsts = rest[len({source["block"] for source in rest}) :]
+        small = [source for source in after_firsts if source["size_bytes"] <= BLOCK_BYTES]
+        batches = []
+        if has_workers() and len(small) > _BATCH_FILES:
+            batches = [small[first : first + _BATCH_FILES] for first in range(0, len(small), _BATCH_FILES)]
+            batched = {source["key"] for source in small}
+            rest = [source for source in rest if source["key"] not in batched]
+        # A few large files end together only if they also start together.
+        outcomes |= self._read_in_threads(rest, 4 if len(rest) < 8 else _READING_THREADS)
+        for of_batch in in_processes(self._read_batch, batches):
+            outcomes |= of_batch
+        return outcomes
 
     def _share_closures(self, sources: list[IndexRow], rows: dict[str, list[IndexRow]]) -> None:
         """A day's file cannot tell a nightly closure from a dead counter. Read again those that the others correct."""
@@ -243,9 +267,13 @@ class Indexer:
         of_blocks = sources.filter(pl.col("block").is_in(list(blocks))).to_dicts()
         wanted = [source | {"key": self._key(source)} for source in of_blocks]
         reusable = stored.rows_by_key("key", named=True, include_key=True)
-        rows, too_short = self._read_all([source for source in wanted if source["key"] not in reusable])
+        outcomes = self._read_all([source for source in wanted if source["key"] not in reusable])
+        rows = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, list)}
         rows |= {source["key"]: reusable[source["key"]] for source in wanted if source["key"] in reusable}
-        for source, error in too_short:
+        for source in wanted:
+            error = outcomes.get(source["key"])
+            if not isinstance(error, UnknownInterval):
+                continue
             steps_s = [row["step_s"] for row in chain.from_iterable(rows.values()) if row["block"] == source["block"]]
             if not steps_s:
                 raise error

@@ -205,13 +205,16 @@ class Store:
             if not (self.is_intact(entry["object"]) and all(map(is_sound, entry.get("parts", []))))
         ]
 
-    def get_all(self, names: Sequence[str], source: str | None = None, **where: str) -> pl.DataFrame:
+    def get_all(
+        self, names: Sequence[str], source: str | None = None, columns: Sequence[str] = (), **where: str
+    ) -> pl.DataFrame:
         """Objects of one schema, end to end, as far as their rows have the values `where`. The column `source` gives
-        each row's object, by its place in `names`.
+        each row's object, by its place in `names`. With `columns`, only those are read.
         """
         try:
             rows = self.scan(*names, source=source)
-            frame = (rows.filter(**where).drop(*where) if where else rows).collect()
+            rows = rows.filter(**where).drop(*where) if where else rows
+            frame = (rows.select(columns) if columns else rows).collect()
         except (OSError, pl.exceptions.PolarsError):
             for name in names:
                 self.get(name)  # This names the damaged one.

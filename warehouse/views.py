@@ -139,13 +139,15 @@ class _ViewScript:
 
     def make(self, connection: duckdb.DuckDBPyConnection, warehouse: Warehouse) -> "_ViewScript":
         """The views that were made: if these fail, those that are left when every part has been hashed."""
+        views = self
+        # Outside a transaction, each view would be written through to the disk by itself.
         try:
-            connection.execute(self.script)
+            connection.begin().execute(views.script)
         except duckdb.Error:
             views = _ViewScript.of(warehouse, thorough=True)
-            connection.execute(views.script)
-            return views
-        return self
+            connection.rollback().begin().execute(views.script)
+        connection.commit()
+        return views
 
     @property
     def digest(self) -> str:

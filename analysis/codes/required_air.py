@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import polars as pl
 
 from ..common.errors import InputError
 from ..common.messages import Message
 from ..common.notes import Note
+from ..common.processes import in_processes
 from ..common.records import TableRows
 from ..domain.tunnel import Tunnel
 from ..parameters.parameter_set import Parameters
@@ -100,27 +102,46 @@ def evaluate_design(
         Each of `DESIGN_TABLES`, and the notes on them.
     """
     require_consistent(tunnel, design)
-    rows = {name: TableRows() for name in DESIGN_TABLES}
     notes = parameter_notes(tunnel, design, parameters) + design.cohb_warnings(tunnel)
-    cuts: dict[tuple[str, str], list[AirCut]] = {}
-    of_lead_code = []
-    for code, task in design_tasks(tunnel, design, parameters, users_tables or {}, layout or PlantLayout()):
-        result = in_every_regime(code, task)
-        checks_by_basis = _checks_by_basis(code, task, result.demands)
-        notes += _add_rows(rows, code, task, result, checks_by_basis)
-        if code.name == design.lead_code:
-            of_lead_code.append(CalculatedYear(task, result.demands, checks_by_basis))
-        for basis, cut in faster_rates(code, task, result.demands).items():
-            cuts.setdefault((code.name, basis), []).append(cut)
-    # A rate is remarked on once, for the year in which it matters most.
-    notes += [max(of_years, key=lambda cut: cut.cut_m3_s).caution for of_years in cuts.values()]
-
-    rows["worked_air"] = worked_air_rows(code_named(design.lead_code), of_lead_code)
+    of_code = partial(_evaluate_code, tunnel, design, parameters, users_tables or {}, layout or PlantLayout())
+    rows = {name: TableRows() for name in DESIGN_TABLES}
+    rate_cautions = []
+    for code_rows, code_notes, code_cautions in in_processes(of_code, design.selected_codes()):
+        for name, table in code_rows.items():
+            rows[name].extend(table)
+        notes += code_notes
+        rate_cautions += code_cautions
     tables = {name: table.frame() for name, table in rows.items()}
     air = tables["required_air"].with_columns(
         governing=_is_largest([*_DESIGN_COLUMNS, "regime", "speed_kmh"]), design_value=_is_largest(_DESIGN_COLUMNS)
     )
-    return tables | {"required_air": air, "air_steps": _steps_to_measured(air)}, notes
+    return tables | {"required_air": air, "air_steps": _steps_to_measured(air)}, notes + rate_cautions
+
+
+def _evaluate_code(
+    tunnel: Tunnel,
+    design: Design,
+    parameters: Parameters | None,
+    users_tables: UserTables,
+    layout: PlantLayout,
+    code_name: str,
+) -> tuple[dict[str, TableRows], list[Note], list[Note]]:
+    """One code's rows of `DESIGN_TABLES`, its notes, and its cautions on rates of reduction."""
+    rows = {name: TableRows() for name in DESIGN_TABLES}
+    notes = []
+    cuts: dict[str, list[AirCut]] = {}
+    years = []
+    for code, task in design_tasks(tunnel, design, parameters, users_tables, layout, [code_name]):
+        result = in_every_regime(code, task)
+        checks_by_basis = _checks_by_basis(code, task, result.demands)
+        notes += _add_rows(rows, code, task, result, checks_by_basis)
+        years.append(CalculatedYear(task, result.demands, checks_by_basis))
+        for basis, cut in faster_rates(code, task, result.demands).items():
+            cuts.setdefault(basis, []).append(cut)
+    if code_name == design.lead_code:
+        rows["worked_air"] = worked_air_rows(code_named(code_name), years)
+    # A rate is remarked on once, for the year in which it matters most.
+    return rows, notes, [max(of_years, key=lambda cut: cut.cut_m3_s).caution for of_years in cuts.values()]
 
 
 def require_consistent(tunnel: Tunnel, design: Design) -> None:
@@ -136,18 +157,25 @@ def require_consistent(tunnel: Tunnel, design: Design) -> None:
 
 
 def design_tasks(
-    tunnel: Tunnel, design: Design, parameters: Parameters | None, users_tables: UserTables, layout: PlantLayout
+    tunnel: Tunnel,
+    design: Design,
+    parameters: Parameters | None,
+    users_tables: UserTables,
+    layout: PlantLayout,
+    code_names: list[str] | None = None,
 ) -> Iterator[tuple[Code, DesignTask]]:
-    """Each selected code with its task for each design year. The arguments are those of `evaluate_design`.
+    """Each selected code, or each of `code_names`, with its task for each design year.
 
-    Parameters that lack factors or conditions are left out.
+    The other arguments are those of `evaluate_design`. Parameters that lack factors or conditions are left out.
     """
     if parameters and (not parameters.factors or parameters.conditions is None or parameters.conditions.lacking()):
         parameters = None
     inventory = inventory_of(users_tables)
     side = "high" if design.measured_value == "upper" else None
-    for name, settings in design.selected_codes().items():
+    selected = design.selected_codes()
+    for name in code_names or selected:
         code = code_named(name)
+        settings = selected[name]
         tables = code.tables_for(settings, users_tables)
         for case in design.cases():
             yield (

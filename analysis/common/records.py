@@ -34,5 +34,8 @@ class TableRows:
             cells = {name: value for name, value in fields if value is None or isinstance(value, _CELL_TYPES)}
             self._rows.append(cells | labels)
 
+    def extend(self, other: "TableRows") -> None:
+        self._rows += other._rows
+
     def frame(self) -> pl.DataFrame:
         return pl.DataFrame(self._rows, infer_schema_length=None)

@@ -17,7 +17,7 @@ from ..common.errors import InputError, at_line
 from ..common.messages import Message, Number, Term
 from ..common.notes import Note, TableWithNotes, note
 from ..domain.pollutants import IS_POLLUTANT
-from .averaging import Minutes, SeriesKey, calibrated, minute_means
+from .averaging import SERIES, Minutes, SeriesKey, calibrated, minute_means
 
 _PART = ["block", "file", "part"]
 # A dead sensor sets aside whole files, so only this many parts are in memory at once.
@@ -42,13 +42,23 @@ class PartStore(Protocol):
 
     def get(self, name: str) -> pl.DataFrame: ...
 
-    def get_all(self, names: Sequence[str], source: str | None = None, **where: str) -> pl.DataFrame: ...
+    def get_all(
+        self, names: Sequence[str], source: str | None = None, columns: Sequence[str] = (), **where: str
+    ) -> pl.DataFrame: ...
 
 
-class _Calibration(NamedTuple):
+class _PartForm(NamedTuple):
+    """Parts that agree in this are fetched together.
+
+    Attributes:
+        step_s, channels: Given only for readings that are stored without means, since each fills its minute.
+    """
+
     unit: str
     gain: float
     offset: float
+    step_s: float | None = None
+    channels: tuple[str, ...] = ()
 
 
 def _without_repeats(store: PartStore, part: str, repeats: pl.DataFrame) -> pl.DataFrame:
@@ -112,8 +122,8 @@ class LoggedMinutes(Minutes):
         index = index.drop_nulls("minutes_part").drop("floor")
         index = index.join(floors, on=["block", "channel", "unit"], how="left", maintain_order="left")
         self._store = store
-        # For each series, its parts' calibrations and the names of their means.
-        self._parts: dict[SeriesKey, list[tuple[_Calibration, str]]] = defaultdict(list)
+        # For each series, its parts' forms and the names of their means.
+        self._parts: dict[SeriesKey, list[tuple[_PartForm, str]]] = defaultdict(list)
         for key, channels in index.rows_by_key(_PART, named=True, include_key=True).items():
             name = channels[0]["minutes_part"]
             part_floors = {row["channel"]: row["floor"] for row in channels if row["floor"] is not None}
@@ -126,17 +136,24 @@ class LoggedMinutes(Minutes):
             for row in channels:
                 if not row["rows_kept"]:
                     continue
-                calibration = _Calibration(row["unit"], row["gain"], row["offset"])
+                form = _PartForm(row["unit"], row["gain"], row["offset"])
+                if name == row["part"]:
+                    form = form._replace(step_s=row["step_s"], channels=tuple(each["channel"] for each in channels))
                 for station in row["stations"]:
-                    self._parts[station, row["channel"]].append((calibration, name))
+                    self._parts[station, row["channel"]].append((form, name))
 
     def __getitem__(self, key: SeriesKey) -> pl.DataFrame:
         station, channel = key
         frames = []
-        for calibration, alike in groupby(self._parts[key], lambda part: part[0]):
-            means = self._store.get_all([name for _, name in alike], station=station, channel=channel).rechunk()
-            labels = {"station": pl.lit(station), "channel": pl.lit(channel), "unit": pl.lit(calibration.unit)}
-            frames.append(calibrated(means, calibration.gain, calibration.offset).with_columns(**labels))
+        for form, alike in groupby(self._parts[key], lambda part: part[0]):
+            names = [name for _, name in alike]
+            if form.step_s:
+                readings = self._store.get_all(names, columns=["time", channel]).with_columns(station=pl.lit(station))
+                means = minute_means(readings.rechunk(), form.step_s, {}, in_order=True).drop(SERIES)
+            else:
+                means = self._store.get_all(names, station=station, channel=channel).rechunk()
+            labels = {"station": pl.lit(station), "channel": pl.lit(channel), "unit": pl.lit(form.unit)}
+            frames.append(calibrated(means, form.gain, form.offset).with_columns(**labels))
         return pl.concat(frames)
 
     def __contains__(self, key: object) -> bool:

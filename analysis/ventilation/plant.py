@@ -1,6 +1,8 @@
 """From required air to the plant that delivers it, on every code and basis."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 
 import polars as pl
@@ -8,10 +10,12 @@ import polars as pl
 from ..codes.calculator import Code, PlantLayout, UserTables
 from ..codes.design import Design
 from ..codes.regimes import in_every_regime
+from ..codes.registry import code_named
 from ..codes.required_air import design_tasks
 from ..codes.worked_air import worked_basis
 from ..codes.worked_steps import step_rows
 from ..common.notes import Note, note
+from ..common.processes import in_processes
 from ..common.records import TableRows
 from ..domain.tunnel import Tunnel
 from ..parameters.parameter_set import Parameters
@@ -134,33 +138,16 @@ def _longitudinal_tables(
     checks: pl.DataFrame,
 ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     """`fans` is that of the tunnel as it is given: one section, or with its exchanges."""
-    rows = {name: TableRows() for name in ("fans", "fan_checks", "schemes", "plant_stages")}
-    exchange_tables = ExchangeTables()
+    # The code that asks for most air needs most shafts, and so takes longest.
+    by_air = air.sort("air_m3_s", descending=True, maintain_order=True)["code"].unique(maintain_order=True).to_list()
+    of_code = partial(_code_tables, tunnel, design, plant, parameters, users_tables, air, checks)
+    by_code = dict(zip(by_air, in_processes(of_code, by_air), strict=True))
+    rows: dict[str, TableRows] = defaultdict(TableRows)
     notes = []
-    of_lead_code: dict[str, PlantChoice] = {}
-    tasks = design_tasks(tunnel, design, parameters, users_tables, plant.layout)
-    for code, of_code in groupby(tasks, lambda code_and_task: code_and_task[0]):
-        years_by_basis: dict[str, list[YearDemands]] = {}
-        for _, task in of_code:
-            sizing = JetFanSizing.of(code, task, plant.longitudinal, plant.fan)
-            if not plant.exchanges:
-                notes += add_fans(rows["fans"], rows["fan_checks"], sizing, air, checks)
-            notes += sizing_notes(sizing)
-            for basis, demands in groupby(in_every_regime(code, task).demands, lambda demand: demand.basis):
-                years_by_basis.setdefault(basis, []).append(YearDemands(task, sizing, list(demands)))
-        given = sorted(plant.exchanges, key=lambda exchange: exchange.position_m)
-        may_have_shafts = is_in_scope(tunnel, design, plant.longitudinal, plant.shafts)
-        choices = [
-            PlantChoice(code, basis, years, given, plant.axial_fan, may_have_shafts, design.daily_profile_pct)
-            for basis, years in years_by_basis.items()
-        ]
-        if code.name == design.lead_code:
-            of_lead_code = {choice.basis: choice for choice in choices}
-        for choice in choices:
-            _add_schemes(rows["schemes"], rows["plant_stages"], choice)
-        if may_have_shafts:
-            _add_sections(exchange_tables, choices)
-            notes += _exchange_notes(code, choices)
+    for code_rows, code_notes in map(by_code.__getitem__, design.selected_codes()):
+        for name, table in code_rows.items():
+            rows[name].extend(table)
+        notes += code_notes
     if plant.fan is None:
         notes.append(
             note(
@@ -168,17 +155,58 @@ def _longitudinal_tables(
             )
         )
 
-    tables = exchange_tables.frames() | {name: table.frame() for name, table in rows.items()}
+    tables = {name: table.frame() for name, table in rows.items()}
+    for name in ("fans", "exchange_fans"):
+        tables[name] = with_design_value(tables[name])
     if plant.exchanges:
         tables["fans"] = tables["exchange_fans"]
         tables["fan_checks"] = tables["section_checks"].filter(pl.col("check").is_in(JET_FAN_CHECKS))
-    else:
-        tables["fans"] = with_design_value(tables["fans"])
-    worked = of_lead_code[worked_basis(of_lead_code)]
-    workings = worked_plant(worked, tables["fans"], tables["exchange_fans"])
-    by_sp298 = worked.years[0].sizing.aerodynamics.by_sp298
-    tables["worked_plant"] = step_rows(workings, code=worked.code.name, basis=worked.basis, by_sp298=by_sp298).frame()
     return tables, notes
+
+
+def _code_tables(
+    tunnel: Tunnel,
+    design: Design,
+    plant: Plant,
+    parameters: Parameters | None,
+    users_tables: UserTables,
+    air: pl.DataFrame,
+    checks: pl.DataFrame,
+    code_name: str,
+) -> tuple[dict[str, TableRows], list[Note]]:
+    """One code's rows and notes."""
+    code = code_named(code_name)
+    exchange_tables = ExchangeTables()
+    rows = {name: TableRows() for name in ("fans", "fan_checks", "schemes", "plant_stages")} | exchange_tables.rows
+    notes = []
+    years_by_basis: dict[str, list[YearDemands]] = {}
+    for _, task in design_tasks(tunnel, design, parameters, users_tables, plant.layout, [code_name]):
+        sizing = JetFanSizing.of(code, task, plant.longitudinal, plant.fan)
+        if not plant.exchanges:
+            notes += add_fans(rows["fans"], rows["fan_checks"], sizing, air, checks)
+        notes += sizing_notes(sizing)
+        for basis, demands in groupby(in_every_regime(code, task).demands, lambda demand: demand.basis):
+            years_by_basis.setdefault(basis, []).append(YearDemands(task, sizing, list(demands)))
+
+    given = sorted(plant.exchanges, key=lambda exchange: exchange.position_m)
+    may_have_shafts = is_in_scope(tunnel, design, plant.longitudinal, plant.shafts)
+    choices = [
+        PlantChoice(code, basis, years, given, plant.axial_fan, may_have_shafts, design.daily_profile_pct)
+        for basis, years in years_by_basis.items()
+    ]
+    for choice in choices:
+        _add_schemes(rows["schemes"], rows["plant_stages"], choice)
+    if may_have_shafts:
+        _add_sections(exchange_tables, choices)
+        notes += _exchange_notes(code, choices)
+
+    if code_name == design.lead_code:
+        by_basis = {choice.basis: choice for choice in choices}
+        worked = by_basis[worked_basis(by_basis)]
+        workings = worked_plant(worked, rows["fans"].frame(), rows["exchange_fans"].frame())
+        by_sp298 = worked.years[0].sizing.aerodynamics.by_sp298
+        rows["worked_plant"] = step_rows(workings, code=code_name, basis=worked.basis, by_sp298=by_sp298)
+    return rows, notes
 
 
 def _add_schemes(schemes: TableRows, stages: TableRows, choice: PlantChoice) -> None:

@@ -30,7 +30,7 @@ def fingerprint(path: Path, first_bytes: int = MAX_FILE_BYTES) -> tuple[str, int
     try:
         check_size(str(path), path.stat().st_size)
         with path.open("rb") as file:
-            while data := file.read(min(MIB, first_bytes - size)):
+            while data := file.read(min(8 * MIB, first_bytes - size)):
                 digest.update(data)
                 size += len(data)
     except OSError as error:

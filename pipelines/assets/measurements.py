@@ -6,6 +6,7 @@ from functools import partial
 import polars as pl
 
 from ...analysis.common.notes import TableWithNotes
+from ...analysis.common.resources import in_threads
 from ...analysis.measurements import stored_readings
 from ...analysis.measurements.accounting import quality_table
 from ...analysis.measurements.averaging import SERIES, months_over
@@ -45,6 +46,12 @@ def _intervals_by_month(
     def month(index: pl.DataFrame, start: datetime, end: datetime) -> pl.DataFrame:
         return means(index, SampledInputs()).filter(pl.col("time").is_between(start, end, "left"))
 
+    def kept_month(edges: tuple[datetime, datetime]) -> pl.DataFrame:
+        start, end = edges
+        index = continuous.filter(pl.col("start") < end, pl.col("end") > start)
+        inputs = index.rows(), start, end, interval_min, site.analysis.min_capture_pct, site.timezone
+        return store.get(pieces.name_of(inputs, partial(month, index, start, end))) if index.height else pl.DataFrame()
+
     keys = sampled.among(StoredSeries(store, minutes)) if sampled.series else []
     of_samples = pl.DataFrame(keys, schema=dict.fromkeys(SERIES, pl.String), orient="row")
     continuous = minutes.join(of_samples, on=SERIES, how="anti", maintain_order="left")
@@ -53,12 +60,7 @@ def _intervals_by_month(
     if continuous.is_empty() or continuous["start"].has_nulls():
         return means(minutes, sampled)
     first, last = continuous.select(pl.min("start"), pl.max("end")).row(0)
-    months = []
-    for start, end in months_over(first, last, site.timezone):
-        index = continuous.filter(pl.col("start") < end, pl.col("end") > start)
-        if index.height:
-            inputs = index.rows(), start, end, interval_min, site.analysis.min_capture_pct, site.timezone
-            months.append(store.get(pieces.name_of(inputs, partial(month, index, start, end))))
+    months = in_threads(kept_month, months_over(first, last, site.timezone))
     in_order = continuous.select(SERIES).unique(maintain_order=True)
     by_series = in_order.join(pl.concat(map(TABLES["intervals"].conform, months)), SERIES, maintain_order="left_right")
     return pl.concat([TABLES["intervals"].conform(by_series), means(samples, sampled)])
@@ -76,9 +78,8 @@ def sources(job: Job) -> TableWithNotes:
 
 @tables("ingest", settings=FILES, files=("logs", "traffic"))
 def readings(job: Job, sources: pl.DataFrame) -> TableWithNotes:
-    # The listener is taken here, since the reading threads do not share this context.
-    tell = partial(progress.listener.get(), "detail")
-    return Indexer(job.file, job.campaign, job.store.put, cache_key, tell).index(sources, job.cache.readings())
+    indexer = Indexer(job.file, job.campaign, job.store.put, cache_key, progress.detail)
+    return indexer.index(sources, job.cache.readings())
 
 
 @tables("ingest", settings=("timezone",))

@@ -8,6 +8,7 @@ import warnings
 
 from ...analysis.common.errors import InputError
 from ...analysis.common.messages import Message, Phrase
+from ...analysis.common.processes import allowed_workers, spare_cores
 from .commands import app
 from .terminal import fail, warn
 
@@ -20,6 +21,9 @@ def main() -> None:
     gc.set_threshold(200_000)
     # scipy has yet to load. Its threads only wait for each other over our small matrices, for long on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A thread that hashes or parses needs Python only for a moment between blocks, and should not wait long for it.
+    sys.setswitchinterval(0.0005)
+    allowed_workers.set(spare_cores())
     warnings.showwarning = warn
     try:
         app(prog_name="tunnelef")

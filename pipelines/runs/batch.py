@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 from ...analysis.common.errors import InputError, in_file, require_plain_path
 from ...analysis.common.messages import Joined, Message
+from ...analysis.common.processes import worker_processes
 from ...reports.contents import Report
 from ...warehouse.identity import duplicate_campaigns
 from ...warehouse.schemas import TABLES
@@ -16,7 +18,15 @@ from .asset_checks import failed_checks
 from .campaign_job import Job, default_out
 from .design_inputs import report_data_of, stored_parameters
 from .output_folder import require_possible, warn_of_older_reports
-from .staleness import is_up_to_date, refresh_views
+from .staleness import is_up_to_date, listed_sources, refresh_views
+
+_FOR_WORKERS = (
+    "tunnelef.ingest.reading_index",
+    "tunnelef.warehouse.cache",
+    "pyarrow.parquet",
+    "tunnelef.reports.workbook",
+    "scipy.optimize",
+)
 
 
 def _require_runnable(job: Job, files_by_name: dict[str, Path]) -> None:
@@ -56,6 +66,17 @@ def jobs_for(
         yield replace(job, out=job.out / job.store.folder.name) if out and len(files) > 1 else job
 
 
+def _materialise(job: Job) -> None:
+    """While this process imports Dagster, the workers import what they need, and the logs are hashed."""
+    with worker_processes(_FOR_WORKERS):
+        with ThreadPoolExecutor(1) as thread:
+            # The step `sources` then finds the hashes remembered, or meets any error again.
+            if not job.rehash:
+                thread.submit(listed_sources, job)
+            from ..dagster.in_process import materialise
+        materialise(job)
+
+
 def _run_here(job: Job, count: int) -> InputError | None:
     """Dagster takes seconds to start, so it is not started only to skip every step."""
     if count > 1:
@@ -63,9 +84,7 @@ def _run_here(job: Job, count: int) -> InputError | None:
     try:
         with job.locked():
             if not is_up_to_date(job):
-                from ..dagster.in_process import materialise
-
-                materialise(job)
+                _materialise(job)
     except InputError as error:
         return error
     return None

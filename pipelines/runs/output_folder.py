@@ -2,10 +2,12 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ...analysis.common.messages import Message
 from ...analysis.common.notes import Note, notes_frame
+from ...analysis.common.processes import begun_in_a_worker
 from ...reports.contents import Report
 from ...reports.data_files import INDEX_FILE, csv_bytes, index_bytes, parameters_toml
 from ...reports.i18n import require_language
@@ -49,11 +51,13 @@ def output_files(report: Report, options: OutputOptions) -> dict[str, bytes]:
     files = {
         f"{name}.csv": csv_bytes(frame, data.timezone, data.simulated) for name, frame in data.public_tables.items()
     }
+    # A worker gets a copy of the data, since the documents add to what this one remembers.
+    workbook = begun_in_a_worker(partial(workbook_bytes, replace(data), about, report.t))
     document = report.document()
     if "word" in options.formats:
         document = replace(document, book=report.book(options.book_template))
     files |= rendered_files(document, options.formats)
-    files["results.xlsx"] = workbook_bytes(data, about, report.t)
+    files["results.xlsx"] = workbook()
     if report.command in ("run", "compare") and data.parameters:
         files["parameters.toml"] = parameters_toml(data.parameters).encode()
     return files | {INDEX_FILE: index_bytes(data, files, about, report.t)}

@@ -15,5 +15,9 @@ def report(activity: str) -> None:
     listener.get()("step", activity)
 
 
+def detail(activity: str) -> None:
+    listener.get()("detail", activity)
+
+
 def warn(text: str) -> None:
     listener.get()("warning", Message("progress_warning", "warning: {text}", text=text))

@@ -5,12 +5,10 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 import numpy as np
-import polars as pl
 
 from ...codes.calculator import CodeCheck, evidence_of
 from ...codes.evidence import Factor
 from ...common.records import TableRows
-from ..jet_fans import with_design_value
 from .flows import AIR_CHANGE, ROUNDING, DilutionLoad, ExchangeFlows
 from .plant import DividedTunnel, OperatingPoint, PlantInYear
 
@@ -162,11 +160,6 @@ class ExchangeTables:
             of_jet_fans = vars(fire.balance) | fire.balance.details() if fire.balance else {}
             cells = {name: cell for name, cell in of_jet_fans.items() if name not in ("losses", "count")}
             self.rows["fire_cases"].add([fire], **labels, **cells, all_fans_kw=point.all_fans_kw)
-
-    def frames(self) -> dict[str, pl.DataFrame]:
-        """Each of `EXCHANGE_TABLES`, by its name."""
-        frames = {name: rows.frame() for name, rows in self.rows.items()}
-        return frames | {"exchange_fans": with_design_value(frames["exchange_fans"])}
 
     def _add_regime(self, plant: PlantInYear, point: OperatingPoint, nitrogen: str, **labels: object) -> None:
         divided = plant.tunnel
