@@ -351,7 +351,7 @@ class _TableReader:
                 why = of_row if why is None else of_row.fill_null(why)
             if why is not None and why.count():
                 failed = why.is_not_null()
-                aside.append(_set_aside(frame.filter(failed), name, why.drop_nulls()))
+                aside.append(_set_aside(frame.filter(failed), name, why.filter(failed)))
                 values = values.set(failed, None)
             columns.append(values)
         kept = pl.DataFrame(columns)
@@ -373,5 +373,10 @@ class _TableReader:
 
 
 def _set_aside(failed: pl.DataFrame, channel: str, why: pl.Series) -> pl.DataFrame:
-    text = pl.coalesce(pl.col(f"^{channel}_text$").cast(pl.String), pl.col(channel).cast(pl.String)).str.slice(0, 80)
-    return failed.select("row", time="utc", station="station", channel=pl.lit(channel), status=why, text=text)
+    cells = [failed[name].cast(pl.String) for name in (f"{channel}_text", channel) if name in failed.columns]
+    text = cells[0]
+    if any(cell.count() for cell in cells):
+        text = pl.select(pl.coalesce(cells).str.slice(0, 80)).to_series()
+    channels = pl.Series([channel]).new_from_index(0, failed.height)
+    columns = {"row": failed["row"], "time": failed["utc"], "station": failed["station"], "channel": channels}
+    return pl.DataFrame(columns | {"status": why, "text": text})

@@ -16,7 +16,7 @@ import zipfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from ..analysis.common.errors import InputError
@@ -143,23 +143,35 @@ def is_warehouse(folder: Path) -> bool:
     return (folder / "format.json").is_file() and any((folder / name).is_dir() for name in ("campaigns", "locks"))
 
 
-def _is_stored(path: Path) -> bool:
-    """A warehouse may be the very folder that holds the logs, so only its own files count."""
-    names = (path.relative_to(folder).as_posix() for folder in path.parents if is_warehouse(folder))
-    return _OUR_FOLDER in path.parts or any(map(_WAREHOUSE_FILE.match, names))
+class OurOutputs:
+    """`is_our_output` for many files at one moment. It looks at each folder only once."""
+
+    def __init__(self) -> None:
+        self._resolved = cache(Path.resolve)
+        self._warehouses = cache(lambda folder: [each for each in (folder, *folder.parents) if is_warehouse(each)])
+        self._recorded = cache(lambda folder: _WrittenRecord(folder).groups().get(_RESULTS))
+        self._has_report = cache(lambda folder: _looks_like_a_result(folder / _REPORT))
+
+    def _is_stored(self, path: Path) -> bool:
+        """A warehouse may be the very folder that holds the logs, so only its own files count."""
+        path = path.resolve() if path.is_symlink() or path.name == ".." else self._resolved(path.parent) / path.name
+        names = (path.relative_to(folder).as_posix() for folder in self._warehouses(path.parent))
+        return _OUR_FOLDER in path.parts or any(map(_WAREHOUSE_FILE.match, names))
+
+    def __call__(self, path: Path) -> bool:
+        if self._is_stored(path):
+            return True
+        folder = path.parent.parent if path.parent.name == "figures" else path.parent
+        name = path.relative_to(folder).as_posix()
+        recorded = self._recorded(folder)
+        if recorded is not None:
+            return name in recorded
+        return self._has_report(folder) and (_looks_like_a_result(path) or name in ("results.xlsx", *_exports(folder)))
 
 
 def is_our_output(path: Path) -> bool:
     """Whether a file is a result or part of a warehouse, and so no log, even if it has been edited."""
-    if _is_stored(path.resolve()):
-        return True
-    folder = path.parent.parent if path.parent.name == "figures" else path.parent
-    name = path.relative_to(folder).as_posix()
-    recorded = _WrittenRecord(folder).groups().get(_RESULTS)
-    if recorded is not None:
-        return name in recorded
-    is_among_results = _looks_like_a_result(folder / _REPORT)
-    return is_among_results and (_looks_like_a_result(path) or name in ("results.xlsx", *_exports(folder)))
+    return OurOutputs()(path)
 
 
 # --- Replacing a set of files

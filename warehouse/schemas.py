@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.resources import files
 from typing import Any, TypeVar
 
@@ -36,7 +37,7 @@ class TableSpec:
     csv: bool
     command: str | None
 
-    @property
+    @cached_property
     def schema(self) -> pl.Schema:
         """That of the stored columns."""
         return pl.Schema({name: _TYPES[kind] for name, (kind, _) in self.columns.items()})
@@ -50,6 +51,8 @@ class TableSpec:
     def declared_columns(self, frame: Frame) -> Frame:
         """Just the stored columns, in their order and type. One that no row has a value for is null."""
         present = frame.collect_schema()
+        if present == self.schema:
+            return frame
         absent = [pl.lit(None).alias(name) for name in self.columns if name not in present]
         return frame.with_columns(absent).select(pl.col(name).cast(kind) for name, kind in self.schema.items())
 

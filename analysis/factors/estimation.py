@@ -8,7 +8,7 @@ import polars as pl
 
 from ..common.messages import Joined, Message, Phrase, Term
 from ..common.notes import Note, note
-from ..common.resources import releases_memory
+from ..common.resources import in_threads, releases_memory
 from ..domain.pollutants import PER_CM3, pollutants_among, symbol
 from ..domain.site import Site
 from ..domain.vehicles import FLEET, TOTAL
@@ -222,6 +222,9 @@ def _add_diagnostics(tables: FactorTables, balances: MassBalances, site: Site) -
     if balances.traced.pollutants and site.analysis.correct_clocks:
         notes += _add_checks(tables, diagnostics.clock_checks(balances.traced))
     held_out_days = cache(lambda fit: list(diagnostics.held_out_days(fit, site.timezone)))
+    in_threads(
+        held_out_days, [b.parcel_fit for b in balances.pollutants if b.parcel_fit and not b.parcel_fit.multiple_of]
+    )
     for balance in balances.pollutants:
         pollutant = balance.data.stretch.pollutant
         derived = balance.data.stretch.derived

@@ -156,8 +156,9 @@ def moving_sum(values: np.ndarray, width_min: int) -> np.ndarray:
     [3.0, 3.0, 6.0, 4.0]
     """
     running = running_total(np.nan_to_num(values))
-    first = np.arange(len(values)) - width_min // 2
-    return running[(first + width_min).clip(0, len(values))] - running[first.clip(0)]
+    before_min = width_min // 2
+    running = np.concatenate([np.zeros(before_min), running, np.full(width_min - before_min, running[-1])])
+    return running[width_min : width_min + len(values)] - running[: len(values)]
 
 
 def moving_mean(values: np.ndarray, width_min: int) -> np.ndarray:

@@ -1,10 +1,14 @@
 """Factors month by month, for continuous monitoring."""
 
 from collections.abc import Callable, Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
+from ..common.arrays import ticks_us
+from ..measurements.averaging import months_over
 from .balance.model import BalanceFit, fit_balance
 from .class_factors import ClassFactor
 from .minute_grid import times_of
@@ -23,11 +27,17 @@ def by_month(times: pl.Series, timezone: str, refit: Refit) -> Iterator[tuple[st
         timezone: Whose calendar it is.
         refit: The method.
     """
-    dates = times.dt.convert_time_zone(timezone).dt.date()
-    if len(dates) and np.ptp(dates.to_physical().to_numpy()) >= MIN_DAYS:
-        months = dates.dt.month_start()
-        for month in months.unique().sort():
-            yield f"{month:%Y-%m}", refit((months == month).to_numpy())
+    if times.is_empty():
+        return
+    zone = ZoneInfo(timezone)
+    seconds = ticks_us(times) // 1_000_000
+    first, last = (datetime.fromtimestamp(int(second), zone) for second in (seconds.min(), seconds.max()))
+    if (last.date() - first.date()).days < MIN_DAYS:
+        return
+    for start, end in months_over(first, last, timezone):
+        in_month = (seconds >= start.timestamp()) & (seconds < end.timestamp())
+        if in_month.any():
+            yield f"{start.astimezone(zone):%Y-%m}", refit(in_month)
 
 
 def balance_by_month(fit: BalanceFit, timezone: str) -> Iterator[tuple[str, list[ClassFactor]]]:

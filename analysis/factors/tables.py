@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..common.records import TableRows
+from ..common.sums import ordered_sum
 from ..domain.pollutants import MG_M3_PER_PARTICLE_CM3, PER_CM3
 from ..domain.site import Uncertainty
 from .balance.model import BalanceFit
@@ -151,7 +152,7 @@ class FactorTables:
         flow = pl.col("flow_veh_h")
         self.add_frame(
             "congested_traffic",
-            rows.group_by("vehicle_type").agg(flow.sum() / rows["time"].n_unique()).sort("vehicle_type"),
+            rows.group_by("vehicle_type").agg(ordered_sum(flow) / rows["time"].n_unique()).sort("vehicle_type"),
             speed_kmh=None,
             below_kmh=None,
             hours=total_hours(queues),

@@ -14,6 +14,7 @@ import polars as pl
 from ..common.errors import InputError, suggestion
 from ..common.messages import Message, Phrase
 from ..common.notes import Note
+from ..common.sums import ordered_mean
 from ..domain.pollutants import NITROGEN_OXIDES, pollutants_among, symbol
 from ..domain.site import Site, Tracer
 from ..domain.vehicles import FLEET
@@ -154,7 +155,11 @@ def oriented(rises: pl.DataFrame, intervals: pl.DataFrame, pair: StationPair) ->
     """
     if not pair.follows_the_air:
         return rises
-    air = intervals.filter("complete", channel="air_speed").group_by("time").agg(air_speed_m_s=pl.mean("value"))
+    air = (
+        intervals.filter("complete", channel="air_speed")
+        .group_by("time")
+        .agg(air_speed_m_s=ordered_mean(pl.col("value")))
+    )
     direction = pl.coalesce("air_speed_m_s", "tracer_mg_m3").sign()
     rises = rises.join(air, on="time", how="left", maintain_order="left")
     return rises.with_columns(pl.col("^.*_mg_m3$") * direction)

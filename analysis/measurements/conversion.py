@@ -10,6 +10,7 @@ import polars as pl
 from ..common.errors import InputError
 from ..common.messages import Joined, Message, Phrase
 from ..common.notes import Note, note
+from ..common.sums import ordered_mean
 from ..domain.pollutants import (
     EXTINCTION_M2_G,
     MG_M3_PER_PARTICLE_CM3,
@@ -57,7 +58,7 @@ class SiteAir:
         if logged.is_empty():
             return pl.lit(self.fallback[channel], pl.Float64)
         at_station = logged.filter(station=label(series, "station"))
-        others = logged.group_by("time", maintain_order=True).agg(pl.mean("value"))
+        others = logged.group_by("time", maintain_order=True).agg(ordered_mean(pl.col("value")))
         hour = pl.col("time").dt.truncate("1h")
         hourly_values = [
             hour.replace_strict(log["time"], log["value"], default=None) for log in (at_station, others) if log.height
@@ -96,7 +97,7 @@ def site_air(logged: pl.DataFrame | None, tunnel: Tunnel) -> SiteAir:
         if mean is not None:
             fallback[channel] = mean
         hours = plausible.group_by("station", "channel", pl.col("time").dt.truncate("1h"), maintain_order=True)
-        hourly.append(hours.agg(pl.mean("value")))
+        hourly.append(hours.agg(ordered_mean(pl.col("value"))))
     return SiteAir(pl.concat(hourly), fallback, notes)
 
 

@@ -12,18 +12,23 @@ from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
+from ..common.arrays import ticks_us
 from ..common.errors import InputError, at_line
 from ..common.messages import Message, Number
 from ..common.notes import Note, note
+from ..common.sums import ordered_sum
 from .averaging import MINUTE, Periods, by_month, in_order_of, minute_of, span_s, whole_minutes
 
 _SEPARATOR = " | "
 _STREAM_FIELDS = ["block", "direction", "lane", "label"]
 _SLOT = ["direction", "lane", "time"]
 # Weighted by the vehicles whose speed is known.
-_MEAN_SPEED = (pl.col("count") * pl.col("speed")).sum() / pl.col("count").filter(pl.col("speed").is_not_null()).sum()
+_MEAN_SPEED = ordered_sum(pl.col("count") * pl.col("speed")) / ordered_sum(
+    pl.col("count") * pl.col("speed").is_not_null()
+)
 
 # --- Streams
 
@@ -267,6 +272,10 @@ def _check_steps(rows: pl.DataFrame, counter: CounterSettings) -> None:
 def _minute_sums(rows: pl.DataFrame, step_s: float) -> Iterator[pl.DataFrame]:
     """A month at a time, since grouping takes many times the rows' own memory."""
     for month in by_month(in_order_of(rows, "time").with_columns(minute_of(pl.col("time"), step_s)), "UTC"):
+        if np.diff(ticks_us(month["time"])).all():  # No minute has two rows.
+            speed = pl.when(pl.col("count") > 0).then("speed")
+            yield month.select(*_SLOT, "label", "count", speed, span_s=span_s(step_s), covered_s=float(step_s))
+            continue
         yield month.group_by(*_SLOT, "label", maintain_order=True).agg(
             pl.sum("count"), speed=_MEAN_SPEED, span_s=pl.lit(span_s(step_s)), covered_s=pl.len() * step_s
         )
@@ -454,7 +463,7 @@ def _stream_flows(
     parts = periods_for(rows).spread(rows)
     sums = parts.with_columns(pl.col("count", "covered_s") * pl.col("share")).group_by("time", maintain_order=True)
     return sums.agg(
-        flow_veh_h=3600 * pl.sum("count") / pl.sum("covered_s"),
+        flow_veh_h=3600 * ordered_sum(pl.col("count")) / pl.sum("covered_s"),
         capture_pct=100 * pl.sum("covered_s") / pl.first("length_s"),
         speed=_MEAN_SPEED.fill_nan(None),
         length_s=pl.first("length_s"),
@@ -474,7 +483,7 @@ def _flows(counts: Counts, periods_for: Callable[[pl.DataFrame], Periods], min_c
     return (
         streams.group_by("time", "direction", "vehicle_type", maintain_order=True)
         .agg(
-            pl.sum("flow_veh_h"),
+            ordered_sum(pl.col("flow_veh_h")),
             pl.first("capture_pct").clip(upper_bound=100),
             pl.first("length_s"),
             speed_kmh=_MEAN_SPEED.fill_nan(None),

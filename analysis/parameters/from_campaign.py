@@ -8,6 +8,7 @@ import polars as pl
 
 from ..common.messages import Joined, Message, Number
 from ..common.notes import Note, note
+from ..common.sums import ordered_sum
 from ..domain.pollutants import pollutants_among, symbol
 from ..domain.site import Site
 from ..domain.tunnel import GradientSection, clip_profile
@@ -107,7 +108,7 @@ def _conditions(
     if counted.height:
         times = counted["time"].unique().sort()
     flow = pl.col("flow_veh_h")
-    by_type = counted.group_by("vehicle_type").agg(flow.sum() / len(times)).sort("vehicle_type")
+    by_type = counted.group_by("vehicle_type").agg(ordered_sum(flow) / len(times)).sort("vehicle_type")
     timed = counted.drop_nulls("speed_kmh")
     speed_kmh = timed.select(((flow * pl.col("speed_kmh")).sum() / flow.sum()).fill_nan(None)).item()
     reverse_veh_h = counted.filter(direction="reverse").select(flow.sum()).item()

@@ -39,7 +39,8 @@ def may_part_thousands(values: np.ndarray) -> bool:
 
 def _has_bare_date(block: bytes, start: int, times: np.ndarray) -> bool:
     """A date with no time of day parses as midnight, but may head a day's total."""
-    midnights = np.flatnonzero(times.view(np.int64) % DAY_US == 0)
+    ticks = times.view(np.int64)
+    midnights = np.flatnonzero(ticks // DAY_US * DAY_US == ticks)  # numpy divides far quicker than it takes remainders.
     if not len(midnights):
         return False
     if midnights[-1] == 0:
@@ -109,7 +110,8 @@ class FastParser:
             return None
         if not self.runs and _has_bare_date(block, start, times):
             return None
-        frame = pl.DataFrame(table.drop_columns(time_columns)).with_columns(time=pl.Series(times))
+        cells = [pl.Series(name, table[name]) for name in types if name not in time_columns]
+        frame = pl.DataFrame([*cells, pl.Series("time", times)])
         numbers = (known_values(frame[f"c{i}"]) for i in self.number_indices.difference(self.time_indices))
         if any(map(may_part_thousands, numbers)):
             return None

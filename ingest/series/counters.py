@@ -9,6 +9,7 @@ A frame of counts has `row`, `station`, `utc`, `count`, and `count_why` where co
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import combinations
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -223,7 +224,7 @@ def zero_spells(counts: np.ndarray, times_min: np.ndarray, step_s: float) -> dic
     spells = {}
     for start, end in _long_runs(counts == 0, step_s).tolist():
         sides = [counts[max(0, start - _NEIGHBOURS) : start], counts[end : end + _NEIGHBOURS]]
-        medians = [float(np.median(side)) for side in sides if len(side)]
+        medians = [median(side.tolist()) for side in sides if len(side)]
         # Traffic that dies down for the night does so by degrees, so the nearest counts matter as much as the usual.
         nearest = [*counts[max(0, start - 1) : start], *counts[end : end + 1]]
         usual = min([*medians, 4 * min(nearest)]) if medians else 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import chain
 
 import polars as pl
@@ -571,6 +572,8 @@ class Selector:
             block: The counter's settings.
             key: The name of `block` in the campaign file. It is part of each row's `station`, which names its stream.
         """
+        # Columns of counts that stand in the same rows, with no status, share their speeds.
+        shared_speed = cache(lambda: self._speed(piece, block, None))
         for name in block.count_columns or [None]:
             column, rows = self._located(piece, name) if name else (None, piece)
             if not rows.frame.height:
@@ -579,7 +582,7 @@ class Selector:
             station, ignored = self._stream(rows, block, key, name)
             why = status if ignored is None else pl.coalesce(ignored, status)
             count, unit = self._count(rows, block, column, why)
-            speed = self._speed(rows, block, status)
+            speed = shared_speed() if rows is piece and status is None else self._speed(rows, block, status)
             counted = name or block.class_column or ""
             sources = {"count": Source(counted, unit)}
             if speed:

@@ -364,7 +364,7 @@ def read_values(piece: Piece, column: Column) -> Values:
         array = known_values(numbers)
         low, high = float(array.min()), float(array.max())
         if low <= high and not _may_hold_codes(low, high) and not any(low <= code <= high for code in declared):
-            blanks = _EMPTY.gather(numbers.is_null().cast(pl.UInt32)) if numbers.has_nulls() else None
+            blanks = _EMPTY.gather(np.isnan(numbers.to_numpy()).astype(np.uint32)) if numbers.has_nulls() else None
             return Values(texts, scaled, blanks, (), thousands_mark)
     undeclared = numbers.filter(numbers.is_finite() & ~numbers.is_in(declared))
     codes = _recognised_codes(undeclared) if layout.detect_missing else ()

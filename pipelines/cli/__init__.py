@@ -18,7 +18,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks most Chinese or Russian letters.
             stream.reconfigure(errors="backslashreplace")
     # The libraries load many lasting objects, which need not be searched for cycles again and again.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     # scipy has yet to load. Its threads only wait for each other over our small matrices, for long on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A thread that hashes or parses needs Python only for a moment between blocks, and should not wait long for it.

@@ -71,7 +71,7 @@ def _materialise(job: Job) -> None:
     with worker_processes(_FOR_WORKERS):
         with ThreadPoolExecutor(1) as thread:
             # The step `sources` then finds the hashes remembered, or meets any error again.
-            if not job.rehash:
+            if not job.rehash and not job.store.seen_files.exists():
                 thread.submit(listed_sources, job)
             from ..dagster.in_process import materialise
         materialise(job)

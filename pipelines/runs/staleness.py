@@ -6,7 +6,7 @@ from ...analysis.common.notes import TableWithNotes, notes_frame
 from ...ingest.campaign.sources import fingerprint, list_sources, settled_sources
 from ...warehouse.cache import FileHashes, cache_key
 from ...warehouse.identity import relative_campaign_path
-from ...warehouse.owned_folder import is_our_output
+from ...warehouse.owned_folder import OurOutputs
 from ...warehouse.schemas import TABLES
 from ...warehouse.store import Warehouse
 from ...warehouse.views import refresh_database
@@ -19,9 +19,9 @@ def listed_sources(job: Job) -> TableWithNotes:
     hashes = FileHashes(job.store, fingerprint, trust=not job.rehash)
     if job.settled_only:
         before = job.store.published_or_empty("sources")
-        listed = settled_sources(job.file, job.campaign, before, is_our_output, hashes.fingerprint)
+        listed = settled_sources(job.file, job.campaign, before, OurOutputs(), hashes.fingerprint)
     else:
-        listed = TableWithNotes(list_sources(job.file, job.campaign, is_our_output, hashes.fingerprint))
+        listed = TableWithNotes(list_sources(job.file, job.campaign, OurOutputs(), hashes.fingerprint))
     hashes.save()
     return TableWithNotes(TABLES["sources"].conform(listed.frame), job.campaign.remarks() + listed.notes)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...analysis.common.sums import ordered_mean
 from ...analysis.domain.pollutants import pollutants_among
 from ...analysis.domain.vehicles import FUELS, fuel_of, vehicle_classes
 from ...analysis.measurements.accounting import REASONS
@@ -46,7 +47,7 @@ def _line_width(rows: pl.DataFrame) -> float:
 
 def _diurnal_means(rows: pl.DataFrame, column: str) -> dict[str, Any]:
     """The `x` and `y` of a trace: the column's mean in each hour of the day, at the middle of the hour."""
-    hours = rows.group_by(hour=pl.col("time").dt.hour()).agg(pl.mean(column)).sort("hour")
+    hours = rows.group_by(hour=pl.col("time").dt.hour()).agg(ordered_mean(pl.col(column))).sort("hour")
     return {"x": hours["hour"] + 0.5, "y": hours[column].to_list()}
 
 

@@ -367,6 +367,7 @@ def _pollution_figure(data: ReportData, t: Language, code: str) -> Figure:
     year = data.design_year
     figure = new_figure(t("Distance from the entrance, m"), t.in_year(t("Share of the limit, %"), year), 360)
     cases = []
+    shafts = []
     for basis, dash in _BASIS_DASHES.items():
         key = {"code": code, "basis": basis, "year": year}
         if not data.rows("sections", **key):
@@ -383,7 +384,10 @@ def _pollution_figure(data: ReportData, t: Language, code: str) -> Figure:
                 name=label(f"{criterion_name(data, t, code, basis, criterion)}, {t.term(basis)}"),
             )
         for shaft in data.rows("exchanges", **key, **regime):
-            figure.add_vline(shaft["position_m"], line={"color": GREY, "width": 1, "dash": dash})
+            x_m = shaft["position_m"]
+            line = {"color": GREY, "width": 1, "dash": dash}
+            shafts.append({"type": "line", "x0": x_m, "x1": x_m, "yref": "paper", "y0": 0, "y1": 1, "line": line})
+    figure.layout.shapes = shafts
     add_horizontal_line(figure, 100, t("limit"), dash="dot")
     caption = t(
         "Pollution along the tunnel under {code} in {year}, in the regime that asks most ({cases}). Upright lines "

@@ -11,6 +11,7 @@ import polars as pl
 
 from ...common.messages import Message
 from ...common.notes import Note, note
+from ...common.sums import ordered_mean
 from ...domain.pollutants import MG_M3_PER_PARTICLE_CM3, PER_CM3, symbol
 from ..minute_grid import local_days, times_of
 from ..parcel.rises import TracedCampaign
@@ -79,14 +80,22 @@ def residual_series(fit: BalanceFit, interval_min: int) -> pl.DataFrame:
     """The measured and the fitted rise of a `fit`, as means over `interval_min` minutes."""
     times = times_of(fit.rises.minute // interval_min * interval_min)
     frame = pl.DataFrame({"time": times, "rise_mg_m3": fit.rises.rise_mg_m3, "fitted_mg_m3": fit.fitted_mg_m3})
-    return frame.group_by("time", maintain_order=True).mean().sort("time")
+    return (
+        frame.group_by("time", maintain_order=True)
+        .agg(ordered_mean(pl.col(name)) for name in frame.columns[1:])
+        .sort("time")
+    )
 
 
 def held_out_days(fit: BalanceFit, timezone: str) -> Iterator[HeldOutDay]:
     """Leave-one-day-out cross-validation of a `fit`, by the calendar of `timezone`. It needs two days."""
     rises = fit.rises
     days = local_days(rises.minute, timezone)
-    by_day = pl.DataFrame({"day": days, "rise": rises.rise_mg_m3}).group_by("day").agg(pl.mean("rise"), pl.len())
+    by_day = (
+        pl.DataFrame({"day": days, "rise": rises.rise_mg_m3})
+        .group_by("day")
+        .agg(ordered_mean(pl.col("rise")), pl.len())
+    )
     by_day = by_day.filter(pl.col("len") * rises.block_min >= MIN_DAY_MIN).sort("day")
     if by_day.height < 2:
         return

@@ -12,6 +12,7 @@ import polars as pl
 
 from ...common.messages import Message, Phrase
 from ...common.notes import Note
+from ...common.sums import ordered_mean, ordered_sum
 from ...domain.pollutants import SECONDS_PER_HOUR, FloatOrExpr, symbol
 from ...domain.site import Site
 from ...domain.vehicles import FLEET, vehicle_classes
@@ -72,7 +73,7 @@ def _mean_air(intervals: pl.DataFrame, section_factor: float) -> pl.DataFrame:
     """The mean of the anemometers that have a complete interval."""
     reverses = (pl.col("low") < 0) & (pl.col("high") > 0)
     by_time = intervals.filter("complete", channel="air_speed").group_by("time", maintain_order=True)
-    return by_time.agg(air_speed_m_s=section_factor * pl.mean("value"), reverses=reverses.any())
+    return by_time.agg(air_speed_m_s=section_factor * ordered_mean(pl.col("value")), reverses=reverses.any())
 
 
 def _met_congestion(rows: pl.DataFrame, congestion: Congestion | None) -> pl.Series:
@@ -103,7 +104,7 @@ def balance_table(
     columns = ("time", "length_s", "mass_mg_m3", "complete", "floor_share")
     at_a = intervals.filter(station=first, channel=stretch.pollutant).select(columns)
     at_b = intervals.filter(station=last, channel=stretch.pollutant).select(columns)
-    flow = traffic.filter("complete").group_by("time", maintain_order=True).agg(pl.sum("flow_veh_h"))
+    flow = traffic.filter("complete").group_by("time", maintain_order=True).agg(ordered_sum(pl.col("flow_veh_h")))
     rows = (
         at_a.join(at_b, on="time", how="full", suffix="_b", coalesce=True)
         .join(_mean_air(intervals, site.analysis.air_speed_factor), on="time", how="left")
@@ -162,7 +163,7 @@ def without_queues(balance: pl.DataFrame, queues: Sequence[UnexplainedSpell]) ->
 def _class_flows_veh_h(times: pl.Series, traffic: pl.DataFrame, classes: dict[str, list[str]]) -> np.ndarray:
     """Vehicles an hour in each interval (rows) and class (columns)."""
     flows = traffic.group_by("time").agg(
-        pl.col("flow_veh_h").filter(pl.col("vehicle_type").is_in(types)).sum().alias(str(i))
+        ordered_sum(pl.col("flow_veh_h") * pl.col("vehicle_type").is_in(types)).alias(str(i))
         for i, types in enumerate(classes.values())
     )
     joined = times.to_frame("time").join(flows, on="time", how="left", maintain_order="left")

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from ...common.messages import Phrase
-from ...common.resources import releases_memory
+from ...common.resources import in_threads, releases_memory
 from ...domain.site import Site
 from ...domain.vehicles import vehicle_classes
 from ...measurements.averaging import Minutes
@@ -189,10 +190,11 @@ def mass_balances(
         del rises, data
         fitter, traced, rises, data = prepared(spells)
         spells = _spells_to_set_aside(data, traced, site)
-    data = {name: _without_spells(of_pollutant, spells) for name, of_pollutant in data.items()}
+    data = dict(zip(data, in_threads(partial(_without_spells, spells=spells), data.values()), strict=True))
 
     # The measured pollutants are fitted first, since a derived one may only need scaling from one of them.
-    balances = {name: fitter.fit(data[name], _other_sensors(name, data)) for name in measured}
+    fitted = in_threads(lambda name: fitter.fit(data[name], _other_sensors(name, data)), measured)
+    balances = dict(zip(measured, fitted, strict=True))
     for name, stretch in stretches.items():
         if name not in data:
             data[name] = _without_spells(fitter.data_of(stretch, traced, rises.pop(name, None), data), spells)
@@ -288,7 +290,7 @@ def _influential_periods(fit: BalanceFit, timezone: str) -> list[InfluentialPeri
     rises = fit.rises
     model = BalanceModel(rises, fit.scale, fit.offset_model)
     return influential_periods(
-        factors_g_per_km, model.without_each, rises.minute, rises.minute + rises.block_min, timezone
+        factors_g_per_km, model.without_each(), rises.minute, rises.minute + rises.block_min, timezone
     )
 
 

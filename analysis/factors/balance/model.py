@@ -6,10 +6,9 @@ A model is a `TimeScale` with a `SensorOffset`. A finer time scale separates an 
 coarser one is biased less by smoothed logs and poor counts. The model and its thresholds are ours.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import StrEnum
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -545,7 +544,7 @@ class BalanceModel:
         """The fit, with a jackknife over groups of `group_min` minutes."""
         rises = self._rises
         rise_mg_m3 = rises.rise_mg_m3
-        regression = self._regression
+        regression = self._regression()
         coefficients = regression.coefficients(rise_mg_m3)
         jackknife = _Jackknife(regression, coefficients, rises, self._exposure, group_min)
         estimates = {name: jackknife.factor(row) for name, row in zip(self._names, self._combinations, strict=True)}
@@ -576,20 +575,20 @@ class BalanceModel:
         Returns:
             By group: the factors without it, in g/km; and its mean rise as the others predict it, in mg/m3.
         """
-        coefficients = self._regression.without_each(self._rises.rise_mg_m3, groups)
+        coefficients = self._regression().without_each(self._rises.rise_mg_m3, groups)
         mean_terms = pd.DataFrame(self._terms.regressors).groupby(groups).mean()
         predicted_mg_m3 = (mean_terms * coefficients).sum(axis=1)
         return self._factor_frame(coefficients), predicted_mg_m3
 
-    def without_each(self, groups: np.ndarray) -> pd.DataFrame:
-        """The factors in g/km without each of the rows' `groups`: a row for each group, and a column for each class."""
-        return self._factor_frame(self._regression.without_each(self._rises.rise_mg_m3, groups))
+    def without_each(self) -> Callable[[np.ndarray], pd.DataFrame]:
+        """From each row's group to the factors in g/km without each: a row for a group, and a column for a class."""
+        regression = self._regression()
+        return lambda groups: self._factor_frame(regression.without_each(self._rises.rise_mg_m3, groups))
 
     def _factor_frame(self, coefficients: pd.DataFrame) -> pd.DataFrame:
         factors = coefficients.to_numpy()[:, : self._factor_count] @ self._combinations.T
         return pd.DataFrame(factors, index=coefficients.index, columns=pd.Index(self._names))
 
-    @cached_property
     def _regression(self) -> InstrumentedFit:
         """With the given weights; or else by feasible generalised least squares, in two rounds."""
         if self._terms.row_weights is not None:

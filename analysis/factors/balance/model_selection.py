@@ -15,8 +15,8 @@ The procedure and its thresholds are ours; benchmarks/accuracy.py measures its b
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import cached_property
 from itertools import product
+from threading import Lock
 from zlib import crc32
 
 import numpy as np
@@ -189,11 +189,14 @@ class CandidateFits:
     multiple_of: "tuple[CandidateFits, float] | None" = None
     _blocks: dict[int, Rises] = field(default_factory=dict)
     _fits: dict[tuple[TimeScale, SensorOffset], BalanceFit | None] = field(default_factory=dict)
+    # Pollutants are fitted side by side, and each asks for the others' fits.
+    _lock: Lock = field(default_factory=Lock)
 
     def fit(self, scale: TimeScale, offset_model: SensorOffset) -> BalanceFit | None:
         """None if the rises cannot support this model."""
-        if (scale, offset_model) not in self._fits:
-            self._fits[scale, offset_model] = self._fitted(scale, offset_model)
+        with self._lock:
+            if (scale, offset_model) not in self._fits:
+                self._fits[scale, offset_model] = self._fitted(scale, offset_model)
         return self._fits[scale, offset_model]
 
     def first_fit(self, scale: TimeScale, *offset_models: SensorOffset) -> BalanceFit | None:
@@ -203,7 +206,7 @@ class CandidateFits:
                 return fit
         return None
 
-    @cached_property
+    @property
     def scales(self) -> list[TimeScale]:
         """Those that the inputs are fine enough for, and the campaign long enough. The finest comes first."""
         return [s for s in self.resolution.scales if self.first_fit(s, SensorOffset.CONSTANT, SensorOffset.NONE)]

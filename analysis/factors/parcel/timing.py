@@ -213,11 +213,11 @@ def _against_traffic(logs: dict[str, np.ndarray], traffic: np.ndarray, count_spa
     by_width = []
     for width_min in WIDTHS_MIN:
         columns = [np.where(np.isfinite(column), moving_mean(column, width_min), np.nan) for column in filtered.T]
-        by_width.append(np.column_stack(columns))
+        by_width.append(_Expected(np.column_stack(columns)))
     misfits = {}
     for pollutant, log in logs.items():
         logged = _band_passed(log, count_span_min)
-        table = np.array([_misfit_by_shift(logged, expected) for expected in by_width])
+        table = np.array([expected.misfit_by_shift(logged) for expected in by_width])
         compared_min = np.isfinite(logged + filtered.sum(axis=1)).sum()
         misfits[pollutant] = _Misfits(table, count_span_min, compared_min / max(CORRELATION_TIME_MIN, count_span_min))
     return misfits
@@ -245,7 +245,7 @@ def _misfit_if_air_returns(log: np.ndarray, traffic: np.ndarray, leaving: np.nda
 def _between_stations_min(downstream: dict[str, np.ndarray], upstream: dict[str, np.ndarray]) -> int:
     """The minutes to add to the downstream log for its plumes to follow the upstream one's."""
     by_pollutant = [
-        _misfit_by_shift(_band_passed(log, 1), _band_passed(upstream[pollutant], 1)[:, None])
+        _Expected(_band_passed(upstream[pollutant], 1)[:, None]).misfit_by_shift(_band_passed(log, 1))
         for pollutant, log in downstream.items()
     ]
     misfits = np.min(by_pollutant, axis=0)
@@ -261,23 +261,28 @@ def _band_passed(values: np.ndarray, count_span_min: int) -> np.ndarray:
     return np.where(np.isfinite(values), moving_mean(values, shortest_min) - moving_mean(values, longest_min), np.nan)
 
 
-def _misfit_by_shift(log: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """1 - R² of the log's regression on the columns of `expected`, for each of SHIFTS_MIN."""
-    is_logged = np.isfinite(log)
-    is_expected = np.isfinite(expected.sum(axis=1))
-    y = np.where(is_logged, log, 0)
-    x = np.where(is_expected[:, None], expected, 0)
-    # One cross-correlation by FFT gives X'y, y'y and the number of minutes compared, at every shift.
-    of_expected = np.column_stack([x, is_expected, is_expected])
-    of_log = np.column_stack([np.tile(y[:, None], x.shape[1]), y**2, is_logged])
-    padded = fft.next_fast_len(len(log) + MAX_SHIFT_MIN, real=True)
-    expected_spectra = np.asarray(fft.rfft(of_expected, padded, axis=0))
-    log_spectra = np.asarray(fft.rfft(of_log, padded, axis=0))
-    sums = np.asarray(fft.irfft(expected_spectra * np.conj(log_spectra), padded, axis=0))[SHIFTS_MIN]
-    products = sums[:, :-2]
-    squares = sums[:, -2]
-    compared_min = sums[:, -1]
+class _Expected:
+    """The regressors, a column for each, with the spectra that every log is set against."""
 
-    is_enough = (compared_min >= MIN_COMPARED_MIN) & (squares > 1e-9 * (y @ y)) & y.any()
-    explained = (products @ np.linalg.pinv(x.T @ x) * products).sum(axis=1) * is_expected.sum() / compared_min.clip(1)
-    return np.where(is_enough, 1 - explained / np.where(is_enough, squares, 1), 1.0).clip(1e-3, 1)
+    def __init__(self, columns: np.ndarray) -> None:
+        self._is_known = np.isfinite(columns.sum(axis=1))
+        x = np.where(self._is_known[:, None], columns, 0)
+        self._inverse_gram = np.linalg.pinv(x.T @ x)
+        self._padded = fft.next_fast_len(len(x) + MAX_SHIFT_MIN, real=True)
+        self._spectra = np.asarray(fft.rfft(np.vstack([x.T, self._is_known]), self._padded))
+
+    def misfit_by_shift(self, log: np.ndarray) -> np.ndarray:
+        """1 - R² of the log's regression on them, for each of SHIFTS_MIN."""
+        is_logged = np.isfinite(log)
+        y = np.where(is_logged, log, 0)
+        # Cross-correlations by FFT give X'y, y'y and the number of minutes compared, at every shift.
+        of_log = np.conj(np.asarray(fft.rfft(np.vstack([y, y**2, is_logged]), self._padded)))
+        cross_spectra = np.vstack([self._spectra[:-1] * of_log[0], self._spectra[-1] * of_log[1:]])
+        sums = np.asarray(fft.irfft(cross_spectra, self._padded))[:, SHIFTS_MIN].T
+        products = sums[:, :-2]
+        squares = sums[:, -2]
+        compared_min = sums[:, -1]
+
+        is_enough = (compared_min >= MIN_COMPARED_MIN) & (squares > 1e-9 * (y @ y)) & y.any()
+        explained = (products @ self._inverse_gram * products).sum(axis=1) * self._is_known.sum() / compared_min.clip(1)
+        return np.where(is_enough, 1 - explained / np.where(is_enough, squares, 1), 1.0).clip(1e-3, 1)
