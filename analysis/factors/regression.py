@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.linalg import solve_toeplitz
 from scipy.sparse.linalg import splu
@@ -217,7 +218,7 @@ def least_squares_without_each(y: np.ndarray, x: np.ndarray, groups: np.ndarray)
     >>> least_squares_without_each(np.array([1.0, 2, 6]), np.ones((3, 1)), np.arange(3))[0].round(6).tolist()
     [4.0, 3.5, 1.5]
     """
-    return InstrumentedFit(x, x, sparse.csr_array(sparse.eye_array(len(y)))).without_each(y, groups)
+    return InstrumentedFit(x, x).without_each(y, groups)
 
 
 def non_negative(y: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -274,17 +275,28 @@ def robust_coefficients(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     return coefficients / lengths
 
 
+def _unit_gram(x: np.ndarray) -> np.ndarray | None:
+    """X'X for the columns scaled to unit length; None if one is all zeros."""
+    gram = x.T @ x
+    lengths = np.sqrt(np.diag(gram))
+    return gram / np.outer(lengths, lengths) if lengths.all() else None
+
+
 def condition_number(x: np.ndarray) -> float:
-    """That of the columns of `x`, scaled to unit length. Infinite if one is all zeros."""
-    lengths = np.linalg.norm(x, axis=0)
-    return float(np.linalg.cond(x / lengths)) if lengths.all() else float("inf")
+    """That of the columns of `x`, scaled to unit length. Infinite if one is all zeros, and inexact past a million.
+
+    >>> round(condition_number(np.array([[1.0, 0.6], [0.0, 0.8]])), 6)  # sqrt((1 + 0.6) / (1 - 0.6))
+    2.0
+    """
+    gram = _unit_gram(x)
+    return float("inf") if gram is None else float(np.sqrt(np.linalg.cond(gram)))
 
 
 def why_inseparable(x: np.ndarray) -> Phrase | None:
     """The status that says why the classes in the columns of `x` cannot be told apart; None if they can."""
     if len(x) < x.shape[1] + MIN_SPARE_POINTS:
         return TOO_FEW
-    if not x.any(axis=0).all():
+    if not all(column.any() for column in x.T):
         return CLASS_ABSENT
     return COLLINEAR if condition_number(x) > MAX_CONDITION_NUMBER else None
 
@@ -298,11 +310,11 @@ def with_collinearity(factors: list[ClassFactor], x: np.ndarray) -> list[ClassFa
         factors: The classes', without the fleet's.
         x: X, their regressors, in the same order.
     """
-    number = condition_number(x) if x.size else float("inf")
-    if not number < 1e7:
+    gram = _unit_gram(x) if x.size else None
+    number = float("inf") if gram is None else condition_number(x)
+    if gram is None or not number < 1e6:
         return factors
-    unit = x / np.linalg.norm(x, axis=0)
-    inflation = np.diag(np.linalg.inv(unit.T @ unit))
+    inflation = np.diag(np.linalg.inv(gram))
     return [replace(f, condition_number=number, vif=float(vif)) for f, vif in zip(factors, inflation, strict=True)]
 
 
@@ -330,7 +342,7 @@ def whitening_matrix(residuals: np.ndarray, slots: np.ndarray) -> sparse.csr_arr
     for lag in range(1, order + 1):
         is_unbroken = slots[lag:] - slots[:-lag] == lag
         predecessors[lag:] += is_unbroken
-        autocorrelation.append((residuals[lag:] * residuals[:-lag])[is_unbroken].sum() / variance)
+        autocorrelation.append((residuals[lag:] * is_unbroken) @ residuals[:-lag] / variance)
 
     # Row k is a row of W that looks back k rows, from the furthest lag to the row itself.
     by_model = np.zeros((order + 1, order + 1))
@@ -341,10 +353,11 @@ def whitening_matrix(residuals: np.ndarray, slots: np.ndarray) -> sparse.csr_arr
         innovation_share = max(1 - phi @ at_lags, MIN_INNOVATION_SHARE)
         by_model[k, order - k :] = np.append(-phi[::-1], 1.0) / np.sqrt(innovation_share)
     # The first rows have no weight on lags before the record's start.
-    lags = np.arange(order, -1, -1, dtype=np.int32)
-    columns = (np.arange(rows, dtype=np.int32)[:, None] - lags).clip(0)
+    columns = sliding_window_view(np.arange(-order, rows, dtype=np.int32).clip(0), order + 1)
     row_starts = np.arange(0, columns.size + 1, order + 1, dtype=np.int32)
-    return sparse.csr_array((by_model[predecessors].ravel(), columns.ravel(), row_starts), shape=(rows, rows))
+    return sparse.csr_array(
+        (by_model.take(predecessors, axis=0).ravel(), columns.ravel(), row_starts), shape=(rows, rows)
+    )
 
 
 @dataclass(frozen=True)
@@ -376,6 +389,7 @@ class InstrumentedFit:
         regressors: X.
         instruments: Z, a column for each regressor.
         weighting: W, by which X, Z and y are first multiplied: a diagonal of weights, or a `whitening_matrix`.
+            None leaves them as they are.
         nuisance: More terms, which are partialled out (Frisch and Waugh).
     """
 
@@ -383,19 +397,18 @@ class InstrumentedFit:
         self,
         regressors: np.ndarray,
         instruments: np.ndarray,
-        weighting: sparse.csr_array,
+        weighting: sparse.csr_array | None = None,
         nuisance: NuisanceTerms | None = None,
     ) -> None:
         self._weighting = weighting
         self._nuisance = nuisance
         # Scaled to equal length, no column is lost in the rounding of another.
         self._lengths = _lengths(regressors)
-        self._regressors = weighting @ regressors
-        self._instruments = weighting @ instruments
-        self._regressors /= self._lengths
-        self._instruments /= _lengths(self._instruments)
+        self._regressors = self._weighted(regressors) @ np.diag(1 / self._lengths)
+        self._instruments = self._weighted(instruments)
+        self._instruments = self._instruments @ np.diag(1 / _lengths(self._instruments))
         if nuisance:
-            self._weighted_nuisance = nuisance.weighted(weighting)
+            self._weighted_nuisance = nuisance if weighting is None else nuisance.weighted(weighting)
             gram = self._weighted_nuisance.instruments.T @ self._weighted_nuisance.regressors
             self._nuisance_gram = splu(sparse.csc_array(gram + sparse.diags_array(RIDGE * gram.diagonal())))
             self._regressors -= self._projected_on_nuisance(self._regressors)
@@ -405,14 +418,14 @@ class InstrumentedFit:
 
     def coefficients(self, response: np.ndarray) -> np.ndarray:
         """b for one series, or a column of b for each column."""
-        scaled = np.linalg.lstsq(self._gram, self._instruments.T @ (self._weighting @ response), rcond=None)[0]
+        scaled = np.linalg.lstsq(self._gram, self._instruments.T @ self._weighted(response), rcond=None)[0]
         return (scaled.T / self._lengths).T
 
     def nuisance_part(self, unexplained: np.ndarray) -> np.ndarray:
         """The part of `unexplained`, which is y - X b, that the nuisance terms fit."""
         if not self._nuisance:
             return np.zeros(len(unexplained))
-        return self._nuisance.regressors @ self._nuisance_coefficients(self._weighting @ unexplained)
+        return self._nuisance.regressors @ self._nuisance_coefficients(self._weighted(unexplained))
 
     def without_each(self, response: np.ndarray, groups: np.ndarray) -> pd.DataFrame:
         """b without each group g, a row for each: b - (Z'X - Z_g'X_g)^-1 Z_g'e_g, for the residuals e.
@@ -422,7 +435,7 @@ class InstrumentedFit:
             groups: Each row's group.
         """
         coefficients = self.coefficients(response)
-        residuals = self._partialled(self._weighting @ response) - self._regressors @ (coefficients * self._lengths)
+        residuals = self._partialled(self._weighted(response)) - self._regressors @ (coefficients * self._lengths)
         # The nuisance terms are not fitted again, so the residuals are scaled up for their degrees of freedom.
         nuisance_count = self._nuisance.count if self._nuisance else 0
         residuals *= np.sqrt(len(response) / (len(response) - nuisance_count))
@@ -430,10 +443,12 @@ class InstrumentedFit:
         labels, firsts = np.unique(groups[order], return_index=True)
         grams_without = []
         scores = []
-        for rows in np.split(order, firsts[1:]):
-            instruments = self._instruments[rows].T
-            grams_without.append(self._gram - instruments @ self._regressors[rows])
-            scores.append(instruments @ residuals[rows])
+        by_group = (
+            np.split(each.take(order, axis=0), firsts[1:]) for each in (self._instruments, self._regressors, residuals)
+        )
+        for instruments, regressors, of_group in zip(*by_group, strict=True):
+            grams_without.append(self._gram - instruments.T @ regressors)
+            scores.append(instruments.T @ of_group)
         inverses = np.linalg.pinv(np.array(grams_without), rcond=len(self._gram) * np.finfo(float).eps)
         influence = np.einsum("gij,gj->gi", inverses, np.array(scores)) / self._lengths
         return pd.DataFrame(coefficients - influence, index=pd.Index(labels))
@@ -455,6 +470,9 @@ class InstrumentedFit:
         bounded = lsq_linear(triangle, triangle @ (coefficients * self._lengths), (lowest, np.inf), method="bvls").x
         return (bounded / self._lengths)[:count].clip(0)
 
+    def _weighted(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self._weighting is None else self._weighting @ rows
+
     def _nuisance_coefficients(self, weighted: np.ndarray) -> np.ndarray:
         return self._nuisance_gram.solve(self._weighted_nuisance.instruments.T @ weighted)
 
@@ -470,4 +488,4 @@ def _lengths(columns: np.ndarray) -> np.ndarray:
     >>> _lengths(np.array([[3.0, 1], [4, 0]])).tolist()
     [5.0, 1.0]
     """
-    return np.sqrt(np.einsum("ij,ij->j", columns, columns))
+    return np.sqrt(np.diag(columns.T @ columns))

@@ -136,6 +136,11 @@ class Rises:
         return self.minute // self.block_min + self.pair * _PAIR_STRIDE
 
     @property
+    def pairs(self) -> np.ndarray:
+        """The numbers of those that have rows."""
+        return np.flatnonzero(np.bincount(self.pair))
+
+    @property
     def covered_min(self) -> int:
         return len(self) * self.block_min
 
@@ -223,9 +228,6 @@ def coalesced(pairs: Sequence[Rises]) -> Rises:
 class DesignMatrix:
     """The terms of one model.
 
-    The matrices are stacked from single columns, so they are stored row by row. That spares scipy a copy at each
-    weighting.
-
     Attributes:
         regressors: X: the exposures, then any timing terms, then any intercepts.
         instruments: Z, a column for each regressor.
@@ -261,18 +263,17 @@ def _minute_terms(
     first_guess = _first_guess_g_per_km(rises, exposure)
     upstream_slope, _ = _central_differences(upstream_exposure @ first_guess, rises.slot)
 
-    def with_timing_terms(columns: np.ndarray) -> np.ndarray:
+    def with_timing_terms(columns: np.ndarray) -> list[np.ndarray]:
         slope, curvature = _central_differences(columns @ first_guess, rises.slot)
-        return np.column_stack([*columns.T, slope, curvature, upstream_slope])
+        return [*columns.T, slope, curvature, upstream_slope]
 
     regressors = with_timing_terms(exposure)
     instruments = with_timing_terms(exposure * (_smoothed_travel_min(rises) / rises.travel_min)[:, None])
     # A timing term that is all but zero is dropped.
-    is_kept = np.abs(regressors).max(axis=0) > 1e-6 * np.abs(exposure @ first_guess).max()
-    is_kept[: exposure.shape[1]] = True
-    regressors = regressors.compress(is_kept, axis=1)
-    instruments = instruments.compress(is_kept, axis=1)
-    return _with_offset(DesignMatrix(regressors, instruments), rises, offset_model)
+    least = 1e-6 * np.abs(exposure @ first_guess).max()
+    kept = [i for i, term in enumerate(regressors) if i < exposure.shape[1] or np.abs(term).max() > least]
+    terms = DesignMatrix(*(np.array([columns[i] for i in kept]).T for columns in (regressors, instruments)))
+    return _with_offset(terms, rises, offset_model)
 
 
 def _hour_terms(rises: Rises, exposure: np.ndarray, scale: TimeScale, offset_model: SensorOffset) -> DesignMatrix:
@@ -320,14 +321,14 @@ def _with_offset(
     terms: DesignMatrix, rises: Rises, offset_model: SensorOffset, instrument: np.ndarray | None = None
 ) -> DesignMatrix:
     """With no `instrument`, the offset's terms are their own instruments."""
-    if offset_model is SensorOffset.NONE:
+    intercepts = _intercepts(rises) if offset_model is SensorOffset.CONSTANT else np.zeros((len(rises), 0))
+    of_intercepts = intercepts if instrument is None else intercepts * instrument[:, None]
+    # Stacked from single columns, they are stored row by row. That spares scipy a copy at each weighting.
+    regressors = np.column_stack([*terms.regressors.T, *intercepts.T])
+    instruments = np.column_stack([*terms.instruments.T, *of_intercepts.T])
+    terms = replace(terms, regressors=regressors, instruments=instruments)
+    if offset_model not in KNOT_SPACING_MIN:
         return terms
-    if offset_model is SensorOffset.CONSTANT:
-        intercepts = _intercepts(rises)
-        of_intercepts = intercepts if instrument is None else intercepts * instrument[:, None]
-        regressors = np.column_stack([*terms.regressors.T, *intercepts.T])
-        instruments = np.column_stack([*terms.instruments.T, *of_intercepts.T])
-        return replace(terms, regressors=regressors, instruments=instruments)
     # A block in which the air went both ways alike says nothing of the offset; 1e-6 keeps its column solvable.
     direction = np.where(rises.direction == 0, 1e-6, rises.direction)
     basis = sparse.diags_array(direction) @ _drift_basis(rises, offset_model)
@@ -337,7 +338,7 @@ def _with_offset(
 
 def _intercepts(rises: Rises) -> np.ndarray:
     """A column for each pair of stations. B's offset adds to the rise if the air goes from A to B."""
-    return np.column_stack([rises.direction * (rises.pair == pair) for pair in np.unique(rises.pair)])
+    return np.column_stack([rises.direction * (rises.pair == pair) for pair in rises.pairs])
 
 
 def _drift_basis(rises: Rises, offset_model: SensorOffset) -> sparse.csr_array:
@@ -352,7 +353,7 @@ def _drift_basis(rises: Rises, offset_model: SensorOffset) -> sparse.csr_array:
     if offset_model is SensorOffset.DAILY_DRIFT:
         angle = time_of_day_rad(rises.minute)
         sinusoids = []
-        for pair in np.unique(rises.pair):
+        for pair in rises.pairs:
             sinusoids += [np.sin(angle) * (rises.pair == pair), np.cos(angle) * (rises.pair == pair)]
         parts.append(sparse.csc_array(np.column_stack(sinusoids)))
     basis = sparse.csc_array(sparse.hstack(parts))
@@ -378,7 +379,8 @@ def _central_differences(signal: np.ndarray, slots: np.ndarray) -> tuple[np.ndar
     >>> [x.tolist() for x in _central_differences(np.array([1.0, 2, 4, 9]), np.array([0, 1, 2, 7]))]
     [[1.0, 3.0, 2.0, 0.0], [1.0, 1.0, -2.0, 0.0]]
     """
-    change = np.nan_to_num(np.diff(signal)) * (np.diff(slots) == 1)
+    change = np.diff(signal)
+    change[np.isnan(change) | (np.diff(slots) != 1)] = 0.0
     before = np.append(0, change)
     after = np.append(change, 0)
     return after + before, after - before
@@ -483,7 +485,7 @@ def fit_balance(rises: Rises, scale: TimeScale, offset_model: SensorOffset, grou
 
 
 def _can_fit(rises: Rises, scale: TimeScale, offset_model: SensorOffset, group_min: int) -> bool:
-    if len(rises) < MIN_ROWS[scale] or len(np.unique(rises.minute // group_min)) < MIN_GROUPS:
+    if len(rises) < MIN_ROWS[scale] or len(pd.unique(rises.minute // group_min)) < MIN_GROUPS:
         return False
     if not rises.fleet_exposure_per_m2.any():
         return False
@@ -508,7 +510,7 @@ def count_weighted_shares(class_traffic: np.ndarray, fleet_traffic: np.ndarray) 
     >>> count_weighted_shares(np.array([[70.0, 10], [5, 15]]), np.array([80.0, 20])).tolist()
     [0.75, 0.25]
     """
-    return class_traffic.sum(axis=0) / fleet_traffic.sum()
+    return np.array([column.sum() for column in class_traffic.T]) / fleet_traffic.sum()
 
 
 class BalanceModel:
@@ -593,14 +595,14 @@ class BalanceModel:
         """With the given weights; or else by feasible generalised least squares, in two rounds."""
         if self._terms.row_weights is not None:
             return self._weighted(_diagonal(self._terms.row_weights))
-        residuals = self._residuals(_diagonal(np.ones(len(self._rises))))
+        residuals = self._residuals(None)
         residuals = self._residuals(whitening_matrix(residuals, self._rises.slot))
         return self._weighted(whitening_matrix(residuals, self._rises.slot))
 
-    def _weighted(self, weighting: sparse.csr_array) -> InstrumentedFit:
+    def _weighted(self, weighting: sparse.csr_array | None) -> InstrumentedFit:
         return InstrumentedFit(self._terms.regressors, self._terms.instruments, weighting, self._terms.drift)
 
-    def _residuals(self, weighting: sparse.csr_array) -> np.ndarray:
+    def _residuals(self, weighting: sparse.csr_array | None) -> np.ndarray:
         regression = self._weighted(weighting)
         residuals = self._rises.rise_mg_m3 - self._terms.regressors @ regression.coefficients(self._rises.rise_mg_m3)
         residuals -= regression.nuisance_part(residuals)

@@ -24,6 +24,7 @@ import pandas as pd
 import polars as pl
 from scipy.special import fdtri
 
+from ...common.arrays import ticks_us
 from ...domain.site import Analysis
 from ...domain.vehicles import FLEET
 from ...measurements.traffic import Counts, by_lane
@@ -139,11 +140,12 @@ def _counters(counts: Counts) -> Iterator[tuple[str, dict[str, pl.DataFrame]]]:
 
 def _effective_step_min(by_type: dict[str, pl.DataFrame]) -> float:
     """For how long the counts stay the same, for the median vehicle. An hourly total may be written every minute."""
-    every_time = pl.concat(rows["time"] for rows in by_type.values())
-    times = every_time.sort().unique(maintain_order=True).to_physical().to_numpy()
+    of_types = [ticks_us(rows["time"]) for rows in by_type.values()]
+    share_their_times = all(np.array_equal(each, of_types[0]) for each in of_types)
+    times = of_types[0] if share_their_times else np.unique(np.concatenate(of_types))
     step_s, checksum, passing = np.zeros((3, len(times)))
-    for vehicle_type, rows in by_type.items():
-        slot = np.searchsorted(times, rows["time"].to_physical().to_numpy())
+    for (vehicle_type, rows), of_type in zip(by_type.items(), of_types, strict=True):
+        slot = slice(None) if share_their_times else np.searchsorted(times, of_type)
         count = rows["count"].to_numpy()
         step_s[slot] = np.maximum(step_s[slot], rows["span_s"].to_numpy())
         checksum[slot] += count * (crc32(vehicle_type.encode()) % 997 + 1)
