@@ -51,13 +51,18 @@ class PartWriter(Protocol):
     def __call__(self, frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> str: ...
 
 
+def _distinct(stations: pl.Series) -> list[str]:
+    """In order. Mostly there is one, which is seen without a query."""
+    return [stations[0]] if len(stations) and stations.min() == stations.max() else sorted(stations.unique())
+
+
 def _index_rows(chunk: Chunk, block: Log | Traffic, put: PartWriter) -> list[IndexRow]:
     """Store one chunk, and describe each of its channels."""
     values = chunk.values
     time = values["time"]
     station = block.station if isinstance(block, Log) else None
     ticks = ticks_us(time)
-    stations = [station] if station and values.height else sorted(values["station"].unique())
+    stations = [station] if station and values.height else _distinct(values["station"])
     in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
     part = put(values, {"station": stations[0]} if len(stations) == 1 else {})
     minutes_part = None

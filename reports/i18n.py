@@ -90,10 +90,6 @@ class Language:
         # What stands between two sentences.
         self.space = "" if lang == "zh" else " "
 
-    def __reduce__(self) -> tuple[type["Language"], tuple[object, ...]]:
-        """Another process loads the catalogue for itself."""
-        return Language, (self.lang, self._labels, self._by_number)
-
     # --- A report's own text
 
     def __call__(self, english: str, /, **values: object) -> str:

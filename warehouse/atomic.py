@@ -5,7 +5,8 @@ import os
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Message, Phrase
 
 _PARTIAL = ".partial"
+_FLUSHING_THREADS = 8
 
 
 @contextmanager
@@ -83,35 +85,54 @@ def partial_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex[:12]}{_PARTIAL}")
 
 
-def write_flushed(path: Path, data: bytes) -> None:
-    """Write a file through to the disk, and make its folder if need be."""
+def write_file(path: Path, data: bytes, through_to_disk: bool = True) -> None:
+    """Write a file, and make its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
+        if through_to_disk:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def flush_files(paths: Iterable[Path]) -> None:
+    """Wait until files are on the disk. Many at once share the waits that each would have alone."""
+
+    def flush(path: Path) -> None:
+        # On Windows, one that cannot be opened for writing is being read, and so was published before.
+        with writing(path), suppress(PermissionError, FileNotFoundError), path.open("r+b", buffering=0) as file:
+            os.fsync(file.fileno())
+
+    with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
+        list(pool.map(flush, paths))
 
 
 def _holds(path: Path, data: bytes) -> bool:
     return path.exists() and path.stat().st_size == len(data) and path.read_bytes() == data
 
 
-def write_files(files: Mapping[Path, bytes]) -> None:
-    """Write the files beside their places, and only then move them in. Equal files are left alone."""
+def write_files(files: Mapping[Path, bytes], through_to_disk: bool = True) -> None:
+    """Write the files beside their places, and only then move them in. Equal files are left alone.
+
+    Args:
+        files: Each one's content.
+        through_to_disk: If false, a power cut may damage them until `flush_files` has had them.
+    """
     partials: dict[Path, Path] = {}
     try:
         for path, data in files.items():
             with writing(path):
                 if not _holds(path, data):
                     partials[path] = partial_beside(path)
-                    write_flushed(partials[path], data)
+                    write_file(partials[path], data, through_to_disk)
         for path, partial in partials.items():
             with writing(path):
                 replace(partial, path)
-    finally:
+    except BaseException:
         for partial in partials.values():
             with suppress(OSError):
                 partial.unlink()
+        raise
 
 
 def remove_partial_files(folder: Path) -> None:

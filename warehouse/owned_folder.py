@@ -21,7 +21,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Joined, Message
-from .atomic import locked, remove_partial_files, replace, write_files, write_flushed, writing
+from .atomic import flush_files, locked, remove_partial_files, replace, write_file, write_files, writing
 from .schemas import TABLES
 
 _OUR_FOLDER = ".tunnelef"
@@ -314,7 +314,8 @@ class OwnedFolder:
         try:
             for name, data in arriving.items():
                 with writing(self.folder / name):
-                    write_flushed(new / name, data)
+                    write_file(new / name, data, through_to_disk=False)
+            flush_files(new / name for name in arriving)
             if leaving or arriving:
                 write_files({self.folder / UNFINISHED: _UNFINISHED_TEXT})
             for name in sorted(leaving, key=lambda name: name != _REPORT):

@@ -1,9 +1,11 @@
 """The `minutes` table: an object for each series and month, so that a run writes only the months that changed."""
 
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 
 import polars as pl
 
+from ..analysis.common.arrays import ticks_us
 from ..analysis.measurements.averaging import SeriesKey, by_month, label
 from .schemas import TABLES
 from .store import Store
@@ -21,11 +23,12 @@ def store_series(store: Store, series: pl.DataFrame, timezone: str) -> pl.DataFr
         timezone: The zone of the clock on which months begin.
     """
     labels = {name: label(series, name) for name in _LABELS}
-    end = (pl.col("time") + pl.duration(seconds=pl.col("span_s").cast(pl.Int64))).max()
     rows = []
     for month in by_month(series.select(_VALUES), timezone):
         part = store.put(month.cast({"flag": pl.String}).rechunk())
-        extent = {"start": month["time"][0], "end": month.select(end).item()}
+        starts_us = ticks_us(month["time"])
+        length_us = (starts_us - starts_us[0] + 1_000_000 * month["span_s"].to_numpy().astype(int)).max()
+        extent = {"start": month["time"][0], "end": month["time"][0] + timedelta(microseconds=int(length_us))}
         rows.append(labels | {"part": part, "rows": month.height} | extent)
     return pl.DataFrame(rows)
 

@@ -28,7 +28,7 @@ import polars as pl
 from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Joined, Message
 from ..analysis.common.resources import in_threads
-from .atomic import locked, remove_partial_files, write_files, writing
+from .atomic import flush_files, locked, remove_partial_files, write_files, writing
 from .owned_folder import file_hash
 from .schemas import TABLES
 
@@ -156,7 +156,7 @@ class Store:
     folder: Path
 
     def path(self, name: str) -> Path:
-        return self.folder / "objects" / f"{name}.parquet"
+        return self.folder.joinpath(f"objects/{name}.parquet")
 
     @property
     def seen_files(self) -> Path:
@@ -166,7 +166,7 @@ class Store:
         """Store a frame, and give its object's name. `constants` are as in `parquet_bytes`."""
         data = parquet_bytes(frame, constants)
         name = _name_of(data)
-        write_files({self.path(name): data})
+        write_files({self.path(name): data}, through_to_disk=False)
         return name
 
     def get(self, name: str) -> pl.DataFrame:
@@ -288,7 +288,7 @@ class Store:
     def draft(self, table: str, entry: Entry) -> None:
         if table == "sources":
             self._drop_draft()
-        write_files({self.folder / "draft" / f"{table}.json": _json(entry)})
+        write_files({self.folder / "draft" / f"{table}.json": _json(entry)}, through_to_disk=False)
 
     def write(self, table: str, frame: pl.DataFrame, notes: pl.DataFrame) -> None:
         self.draft(table, self.stored(table, frame, notes))
@@ -320,6 +320,7 @@ class Store:
             "retired": retired,
             "results": results,
         }
+        flush_files(map(self.path, _objects(tables) - _objects(before.get("tables", {}))))
         write_files({self.folder / "manifest.json": _json(manifest)})
 
     def _drop_draft(self) -> None:

@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -24,10 +24,12 @@ import polars as pl
 
 from ..common.arrays import ticks_us
 from ..common.messages import Message
+from ..common.sums import ordered_mean, ordered_sum
 from ..domain.pollutants import is_pollutant
 
 MINUTE = timedelta(minutes=1)
 MINUTE_US = 60_000_000
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 SERIES = ["station", "channel"]
 # The values of those two columns.
 SeriesKey = tuple[str, str]
@@ -132,10 +134,8 @@ def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> 
             counts.append(np.diff(starts, append=len(column)))
     count = np.concatenate(counts)
     kept = np.flatnonzero(count)
-    return pl.DataFrame(
+    means = pl.DataFrame(
         {
-            "station": values["station"].new_from_index(0, len(kept)),
-            "channel": pl.Series(channels).gather(kept // len(starts)),
             "time": pl.Series(minute[starts][kept % len(starts)] * MINUTE_US).cast(values["time"].dtype),
             "span_s": np.full(len(kept), span_s(step_s)),
             "covered_s": count[kept] * float(step_s),
@@ -144,6 +144,8 @@ def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> 
             "floor_part": np.zeros(len(kept)),
         }
     )
+    channel = pl.Series(channels).gather(kept // len(starts)) if len(channels) > 1 else pl.lit(channels[0])
+    return means.select(pl.lit(label(values, "station")).alias("station"), channel.alias("channel"), pl.all())
 
 
 def whole_minutes(rows: pl.DataFrame) -> pl.DataFrame:
@@ -213,12 +215,12 @@ def _grouped_means(
     statistics = []
     for name in channels:
         value = pl.col(name)
-        statistics.append(value.mean().alias(f"{name}.value"))
+        statistics.append(ordered_mean(value).alias(f"{name}.value"))
         statistics.append(value.count().alias(f"{name}.count"))
         if name in floors:
             on_floor = _is_on_floor(name, floors[name])
             statistics.append(on_floor.mean().alias(f"{name}.floor_share"))
-            statistics.append((value * on_floor).mean().alias(f"{name}.floor_part"))
+            statistics.append(ordered_mean(value * on_floor).alias(f"{name}.floor_part"))
     wide = values.group_by("station", minute_of(pl.col("time"), step_s), maintain_order=True).agg(statistics)
 
     def of_channel(name: str) -> pl.DataFrame:
@@ -276,7 +278,7 @@ def calibrated(means: pl.DataFrame, gain: float, offset: float) -> pl.DataFrame:
 
 
 def _weighted(name: str, weight: str) -> pl.Expr:
-    return ((pl.col(name) * pl.col(weight)).sum() / pl.col(weight).sum()).alias(name)
+    return (ordered_sum(pl.col(name) * pl.col(weight)) / ordered_sum(pl.col(weight))).alias(name)
 
 
 def merge_minutes(series: pl.DataFrame) -> pl.DataFrame:
@@ -298,13 +300,15 @@ def merge_minutes(series: pl.DataFrame) -> pl.DataFrame:
 # --- Minutes to intervals
 
 
-def _interval_edges(first: datetime, last: datetime, interval_min: int, timezone: str) -> pl.Series:
-    """The UTC times at which the local clock shows a whole number of intervals since midnight."""
+@lru_cache(maxsize=16)
+def _interval_edges_us(first_hour: int, last_hour: int, interval_min: int, timezone: str) -> np.ndarray:
+    """When the local clock shows a whole number of intervals since midnight, from and to these hours since 1970."""
+    first, last = (_EPOCH + timedelta(hours=hour) for hour in (first_hour, last_hour))
     margin = timedelta(minutes=2 * interval_min + 1440)
-    start = (first - margin).replace(minute=0, second=0, microsecond=0)
+    start = (first - margin).replace(minute=0)
     ticks = pl.datetime_range(start, last + margin, f"{math.gcd(interval_min, 15)}m", time_unit="us", eager=True)
     local = ticks.dt.convert_time_zone(timezone)
-    return ticks.filter((local.dt.hour().cast(pl.Int32) * 60 + local.dt.minute()) % interval_min == 0)
+    return ticks_us(ticks.filter((local.dt.hour().cast(pl.Int32) * 60 + local.dt.minute()) % interval_min == 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -323,9 +327,9 @@ class Periods:
     @classmethod
     def on_the_clock(cls, rows: pl.DataFrame, interval_min: int, timezone: str) -> "Periods":
         """The intervals of a zone's clock that cover the rows' `time` and `span_s`, with some to spare."""
-        first, last, longest_s = rows.select(pl.min("time"), last=pl.max("time"), longest_s=pl.max("span_s")).row(0)
-        edges = _interval_edges(first, last + timedelta(seconds=longest_s), interval_min, timezone)
-        edges_us = ticks_us(edges)
+        starts_s = ticks_us(rows["time"]) / 1e6
+        end_s = starts_s.max() + rows["span_s"].to_numpy().max()
+        edges_us = _interval_edges_us(int(starts_s.min() // 3600), math.ceil(end_s / 3600), interval_min, timezone)
         return cls(edges_us[:-1], edges_us[1:])
 
     def __eq__(self, other: object) -> bool:
@@ -346,60 +350,81 @@ class Periods:
         local = pl.Series(self.starts_us).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(timezone)
         return local.dt.replace_time_zone(None).dt.epoch("s").to_numpy()
 
-    def spread(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Each row once for every period that it touches: `time` is the period's start, `share` the row's part."""
+    def spread(self, rows: pl.DataFrame, least_share: float = 0.0) -> "RowsByPeriod":
+        """Each row once for every period that holds more than `least_share` of its `span_s`."""
         start = ticks_us(rows["time"])
         span_us = rows["span_s"].to_numpy().astype(np.int64) * 1_000_000
+        row = np.arange(len(start))
         period = np.searchsorted(self.ends_us, start, "right")
         touched = np.searchsorted(self.starts_us, start + span_us, "left") - period
         if (touched != 1).any():
-            row_of_part = np.repeat(np.arange(len(period)), touched)
+            row = np.repeat(row, touched)
             first_part_of_row = np.cumsum(touched) - touched
-            period = period[row_of_part] + np.arange(len(row_of_part)) - first_part_of_row[row_of_part]
-            rows = rows[row_of_part]
-            start = start[row_of_part]
-            span_us = span_us[row_of_part]
-        left = self.starts_us[period]
-        right = self.ends_us[period]
-        return rows.with_columns(
-            share=(np.minimum(start + span_us, right) - np.maximum(start, left)) / span_us,
-            length_s=(right - left) // 1_000_000,
-            time=pl.Series(left).cast(rows["time"].dtype),
+            period = period[row] + np.arange(len(row)) - first_part_of_row[row]
+            start = start[row]
+            span_us = span_us[row]
+        share = (
+            np.minimum(start + span_us, self.ends_us[period]) - np.maximum(start, self.starts_us[period])
+        ) / span_us
+        kept = np.flatnonzero(share > least_share)
+        kept = kept[np.argsort(period[kept], kind="stable")]
+        period = period[kept]
+        firsts = np.flatnonzero(np.diff(period, prepend=-1))
+        return RowsByPeriod(
+            row[kept], share[kept], firsts, self.starts_us[period[firsts]], self.lengths_s[period[firsts]]
         )
+
+
+@dataclass(frozen=True)
+class RowsByPeriod:
+    """The parts of some rows, in the order of the periods that they lie in.
+
+    Attributes:
+        row, share: For each part: its row, and how much of that row it is.
+        firsts: For each period that has a part, the place of its first. The last two are of the same periods.
+    """
+
+    row: np.ndarray
+    share: np.ndarray
+    firsts: np.ndarray
+    starts_us: np.ndarray
+    lengths_s: np.ndarray
+
+    def parts_of(self, column: pl.Series) -> np.ndarray:
+        """Each part's value in a column of the rows; NaN for null."""
+        return column.to_numpy().take(self.row)
+
+    def sums(self, of_parts: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(of_parts, self.firsts)
+
+    def frame(self, columns: dict[str, np.ndarray]) -> pl.DataFrame:
+        """A row for each period: its `time` and `length_s`, and these columns, with null for NaN."""
+        times = pl.Series(self.starts_us).cast(pl.Datetime("us", "UTC"))
+        return pl.DataFrame({"time": times, "length_s": self.lengths_s} | columns, nan_to_null=True)
 
 
 def _series_means(
     series: pl.DataFrame, periods_for: Callable[[pl.DataFrame], Periods], is_sampled: bool
 ) -> pl.DataFrame:
-    labels = {name: pl.lit(label(series, name)) for name in (*SERIES, "unit", "derived")}
-    means = ("value", "floor_share", "floor_part", "mass_mg_m3")
-    rows = series.select("time", "span_s", "covered_s", *means)
-    if series["flag"].count():
-        rows = rows.filter(series["flag"].ne_missing("out_of_range"))
+    rows = series.filter(series["flag"].ne_missing("out_of_range")) if series["flag"].count() else series
     if rows.is_empty():
         return pl.DataFrame()
-    parts = periods_for(rows).spread(rows)
-    if is_sampled:
-        # A sample serves only the period that holds most of it, and so is never two points.
-        parts = parts.filter(pl.col("share") > 0.5)
-    if parts.is_empty():
+    # A sample serves only the period that holds most of it, and so is never two points.
+    parts = periods_for(rows).spread(rows, least_share=0.5 if is_sampled else 0.0)
+    if not len(parts.row):
         return pl.DataFrame()
-    parts = in_order_of(parts, "time")
-    starts = np.flatnonzero(np.append(True, np.diff(ticks_us(parts["time"]))))
-    weight = (parts["covered_s"] * parts["share"]).to_numpy()
-    value = parts["value"].to_numpy()
-    total = np.add.reduceat(weight, starts)
-    statistics = {name: np.add.reduceat(parts[name].to_numpy() * weight, starts) / total for name in means}
+    weight = parts.parts_of(rows["covered_s"]) * parts.share
+    value = parts.parts_of(rows["value"])
+    total = parts.sums(weight)
+    means = ("value", "floor_share", "floor_part", "mass_mg_m3")
+    statistics = {name: parts.sums(parts.parts_of(rows[name]) * weight) / total for name in means}
     statistics |= {
-        "low": np.minimum.reduceat(value, starts),
-        "high": np.maximum.reduceat(value, starts),
-        "capture_pct": np.minimum(100 * total / parts["length_s"].to_numpy()[starts], 100),
+        "low": np.minimum.reduceat(value, parts.firsts),
+        "high": np.maximum.reduceat(value, parts.firsts),
+        "capture_pct": np.minimum(100 * total / parts.lengths_s, 100),
     }
-    return (
-        parts.select("time", "length_s")[starts]
-        .hstack(pl.DataFrame(statistics, nan_to_null=True))
-        .with_columns(**labels)
-    )
+    labels = {name: pl.lit(label(series, name)) for name in (*SERIES, "unit", "derived")}
+    return parts.frame(statistics).with_columns(**labels)
 
 
 def _with_capture(means: list[pl.DataFrame], min_capture_pct: float) -> pl.DataFrame:

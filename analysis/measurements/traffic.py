@@ -461,13 +461,18 @@ def _stream_flows(
 ) -> pl.DataFrame:
     rows = counts.select("time", "span_s", "count", "covered_s", speed="speed_kmh").collect()
     parts = periods_for(rows).spread(rows)
-    sums = parts.with_columns(pl.col("count", "covered_s") * pl.col("share")).group_by("time", maintain_order=True)
-    return sums.agg(
-        flow_veh_h=3600 * ordered_sum(pl.col("count")) / pl.sum("covered_s"),
-        capture_pct=100 * pl.sum("covered_s") / pl.first("length_s"),
-        speed=_MEAN_SPEED.fill_nan(None),
-        length_s=pl.first("length_s"),
-    ).with_columns(_stream_columns(stream))
+    if not len(parts.row):
+        return pl.DataFrame()
+    count = parts.parts_of(rows["count"]) * parts.share
+    covered_s = parts.sums(parts.parts_of(rows["covered_s"]) * parts.share)
+    speed_kmh = parts.parts_of(rows["speed"])
+    with_speed = parts.sums(count * ~np.isnan(speed_kmh))
+    flows = {
+        "flow_veh_h": 3600 * parts.sums(count) / covered_s,
+        "capture_pct": 100 * covered_s / parts.lengths_s,
+        "speed": parts.sums(count * np.nan_to_num(speed_kmh)) / np.where(with_speed, with_speed, np.nan),
+    }
+    return parts.frame(flows).with_columns(_stream_columns(stream))
 
 
 def _flows(counts: Counts, periods_for: Callable[[pl.DataFrame], Periods], min_capture_pct: float) -> pl.DataFrame:
@@ -475,7 +480,7 @@ def _flows(counts: Counts, periods_for: Callable[[pl.DataFrame], Periods], min_c
     of_each = [_stream_flows(stream, rows, periods_for) for stream, rows in counts.items()]
     if not any(flows.height for flows in of_each):
         return pl.DataFrame()
-    streams = pl.concat(of_each)
+    streams = pl.concat(flows for flows in of_each if flows.height)
     has_all = pl.len().over("time") == len(of_each)
     streams = streams.with_columns(
         count="flow_veh_h", capture_pct=pl.when(has_all).then(pl.min("capture_pct").over("time")).otherwise(0.0)

@@ -37,7 +37,7 @@ def may_part_thousands(values: np.ndarray) -> bool:
     return bool(len(fractions)) and fractions.min() >= 1 and fractions.max() < 20
 
 
-def _has_bare_date(block: bytes, start: int, times: np.ndarray) -> bool:
+def _has_bare_date(block: bytes, start: int, times: np.ndarray, has_text_cells: bool) -> bool:
     """A date with no time of day parses as midnight, but may head a day's total."""
     ticks = times.view(np.int64)
     midnights = np.flatnonzero(ticks // DAY_US * DAY_US == ticks)  # numpy divides far quicker than it takes remainders.
@@ -45,7 +45,10 @@ def _has_bare_date(block: bytes, start: int, times: np.ndarray) -> bool:
         return False
     if midnights[-1] == 0:
         return b"00:00" not in block[start : block.find(b"\n", start)]
-    ends = np.flatnonzero(np.frombuffer(block, np.uint8, offset=start) == ord("\n")) + start
+    characters = np.frombuffer(block, np.uint8, offset=start)
+    if not has_text_cells and np.count_nonzero(characters == ord(":")) == 2 * len(times):
+        return False  # Every stamp has its seconds.
+    ends = np.flatnonzero(characters == ord("\n")) + start
     edges = np.concatenate([[start], ends, [len(block)]])
     return any(b"00:00" not in block[edges[line] : edges[line + 1]] for line in midnights)
 
@@ -108,7 +111,7 @@ class FastParser:
         times = self.runs.times(stamps) if self.runs else stamps[0].to_numpy()
         if times is None or not len(times) or times.min() < _EARLIEST or times.max() > _LATEST:
             return None
-        if not self.runs and _has_bare_date(block, start, times):
+        if not self.runs and _has_bare_date(block, start, times, pa.string() in types.values()):
             return None
         cells = [pl.Series(name, table[name]) for name in types if name not in time_columns]
         frame = pl.DataFrame([*cells, pl.Series("time", times)])

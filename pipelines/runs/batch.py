@@ -20,12 +20,11 @@ from .design_inputs import report_data_of, stored_parameters
 from .output_folder import require_possible, warn_of_older_reports
 from .staleness import is_up_to_date, listed_sources, refresh_views
 
+# What the workers import while this process imports Dagster.
 _FOR_WORKERS = (
-    "tunnelef.ingest.reading_index",
-    "tunnelef.warehouse.cache",
-    "pyarrow.parquet",
-    "tunnelef.reports.workbook",
-    "scipy.optimize",
+    *("tunnelef.ingest.reading_index", "tunnelef.warehouse.cache", "scipy.optimize"),
+    *("tunnelef.pipelines.runs.output_folder", "tunnelef.reports.sections", "tunnelef.reports.renderers.html"),
+    "plotly.offline",
 )
 
 

@@ -37,6 +37,13 @@ def require_possible(options: OutputOptions) -> None:
         require_template(options.book_template)
 
 
+def _documents(report: Report, options: OutputOptions) -> dict[str, bytes]:
+    document = report.document()
+    if "word" in options.formats:
+        document = replace(document, book=report.book(options.book_template))
+    return rendered_files(document, options.formats)
+
+
 def output_files(report: Report, options: OutputOptions) -> dict[str, bytes]:
     """By path in the folder. Every table gets its file, even when empty.
 
@@ -44,20 +51,19 @@ def output_files(report: Report, options: OutputOptions) -> dict[str, bytes]:
         report: The results.
         options: They name the formats that the user asked for, beside the usual ones.
     """
-    from ...reports.workbook import workbook_bytes  # It loads plotly, which a run with nothing to do need not.
+    from ...reports.workbook import workbook_bytes  # A run with nothing to do need not load it.
 
     data = report.data
     about = {name: TABLES[name].about for name in data.tables}
+    # A worker gets a copy of the report, since this process adds to what the original remembers.
+    documents = partial(_documents, replace(report, data=replace(data)), options)
+    if not options.formats:  # The others start a browser, or may warn.
+        documents = begun_in_a_worker(documents)
     files = {
         f"{name}.csv": csv_bytes(frame, data.timezone, data.simulated) for name, frame in data.public_tables.items()
     }
-    # A worker gets a copy of the data, since the documents add to what this one remembers.
-    workbook = begun_in_a_worker(partial(workbook_bytes, replace(data), about, report.t))
-    document = report.document()
-    if "word" in options.formats:
-        document = replace(document, book=report.book(options.book_template))
-    files |= rendered_files(document, options.formats)
-    files["results.xlsx"] = workbook()
+    workbook = workbook_bytes(data, about, report.t)
+    files |= documents() | {"results.xlsx": workbook}
     if report.command in ("run", "compare") and data.parameters:
         files["parameters.toml"] = parameters_toml(data.parameters).encode()
     return files | {INDEX_FILE: index_bytes(data, files, about, report.t)}
