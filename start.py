@@ -12,6 +12,7 @@ import os
 import subprocess
 import sys
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -46,6 +47,13 @@ def install(extras: str) -> None:
     stamp.touch()
 
 
+def exit_status(process: subprocess.Popen[bytes]) -> int:
+    """Ctrl-C reaches the process too, which is left to tidy up and to end by itself."""
+    while True:
+        with suppress(KeyboardInterrupt):
+            return process.wait()
+
+
 def main(arguments: list[str]) -> int:
     if not OLDEST <= sys.version_info[:2] <= NEWEST:
         sys.exit(f"tunnelef needs Python 3.11 to 3.14, and this is {sys.version.split()[0]}.")
@@ -58,8 +66,8 @@ def main(arguments: list[str]) -> int:
         # Three processes fill two cores, as tests wait on disks and servers. More threads in each would only queue.
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         command = [str(PYTHON), "-m", "pytest", "-n", "3", "--dist", "worksteal", *arguments[1:]]
-        return subprocess.run(command, cwd=ROOT, env=one_thread | dict(os.environ)).returncode
-    return subprocess.run([str(PYTHON), "-m", "tunnelef.pipelines", *arguments]).returncode
+        return exit_status(subprocess.Popen(command, cwd=ROOT, env=one_thread | dict(os.environ)))
+    return exit_status(subprocess.Popen([str(PYTHON), "-m", "tunnelef.pipelines", *arguments]))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from support import EXAMPLES, SHARED, steady_campaign
 import tunnelef.pipelines as tunnelef
 
 # As the command does: the libraries' many lasting objects need not be searched for cycles again and again.
-gc.set_threshold(200_000)
+gc.set_threshold(1_000_000)
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -30,12 +30,12 @@ fi
 
 # Wine takes the code page from the locale.
 [ -e "locales/$locale" ] || localedef -i "${locale%.*}" -f UTF-8 "locales/$locale"
-export LOCPATH=$PWD/locales LC_ALL=$locale
+windows() { env LOCPATH="$folder/locales" LC_ALL="$locale" wine "$@"; }
 # numpy needs the C runtime that comes with Python, not Wine's.
 export WINEPREFIX=$PWD/prefix WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml=;ucrtbase=n,b'
 export WINEPATH="Z:$PWD/python;Z:$PWD/python/Library/bin" PIP_COMPILE=false
 unset PYTHONDONTWRITEBYTECODE PYTHONPATH
-[ -e prefix ] || { wine wineboot --init && wine winecfg -v win10; }
+[ -e prefix ] || { windows wineboot --init && windows winecfg -v win10; }
 
 # The copy keeps its own .venv. Tests on real data look for ../shared.
 mkdir -p tunnelef
@@ -46,4 +46,4 @@ git -C "$checkout" ls-files -z --cached --others --exclude-standard |
 
 cd tunnelef
 # Wine gives Python usable standard streams only if they are pipes.
-: | wine ../python/python.exe start.py "$@" 2>&1 | cat
+: | windows ../python/python.exe start.py "$@" 2>&1 | cat

@@ -11,6 +11,7 @@ import polars as pl
 from ..analysis.common.errors import InputError, in_file
 from ..analysis.common.messages import Message
 from ..analysis.measurements.stored_readings import share_a_measurement
+from .long_paths import plain
 from .store import Store, Warehouse
 
 _BLOCK_BYTES = 2**20
@@ -38,14 +39,14 @@ def relative_campaign_path(campaign_file: Path, store: Store) -> str | None:
         None across Windows drives.
     """
     try:
-        return Path(os.path.relpath(campaign_file.resolve(), store.folder)).as_posix()
+        return Path(os.path.relpath(plain(campaign_file.resolve()), plain(store.folder))).as_posix()
     except ValueError:
         return None
 
 
 def _stored_file(store: Store) -> Path | None:
     place = store.manifest().get("campaign_file")
-    return Path(os.path.normpath(store.folder / place)) if place else None
+    return Path(os.path.normpath(plain(store.folder) / place)) if place else None
 
 
 def _logs(sources: pl.DataFrame) -> pl.DataFrame:
@@ -114,7 +115,7 @@ def _name_conflict(store: Store, campaign_file: Path, sources: pl.DataFrame) -> 
         )
     lies_beside = (
         earlier is None
-        and store.folder.is_relative_to(campaign_file.resolve().parent)
+        and plain(store.folder).is_relative_to(plain(campaign_file.resolve()).parent)
         and stored["file"].first() == campaign_file.name
     )
     if lies_beside or _continues(stored, sources, campaign_file.parent):

@@ -22,6 +22,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Joined, Message
 from .atomic import flush_files, locked, remove_partial_files, replace, write_file, write_files, writing
+from .long_paths import with_room
 from .schemas import TABLES
 
 _OUR_FOLDER = ".tunnelef"
@@ -226,28 +227,32 @@ class OwnedFolder:
     inputs: Collection[Path] = ()
 
     @cached_property
+    def _root(self) -> Path:
+        return with_room(self.folder)
+
+    @cached_property
     def _inputs(self) -> set[tuple[int, int]]:
         return {_file_id(path) for path in self.inputs if path.exists()}
 
     @property
     def _private_folder(self) -> Path:
-        return self.folder / _OUR_FOLDER
+        return self._root / _OUR_FOLDER
 
     def _recorded(self) -> _FileHashes | None:
-        return _WrittenRecord(self.folder).groups().get(self.group)
+        return _WrittenRecord(self._root).groups().get(self.group)
 
     def _ours(self) -> _FileHashes:
         recorded = self._recorded()
         if recorded is None and self.group == _RESULTS:
-            return _unrecorded_results(self.folder)
+            return _unrecorded_results(self._root)
         return recorded or {}
 
     def holds(self, hashes: Mapping[str, str]) -> bool:
         """Whether the group is just these files, each as it was written."""
         as_recorded = {name: [sha256] for name, sha256 in hashes.items()}
-        if self._recorded() != as_recorded or (self.folder / UNFINISHED).exists():
+        if self._recorded() != as_recorded or (self._root / UNFINISHED).exists():
             return False
-        return all(file_hash(self.folder / name) == sha256 for name, sha256 in hashes.items())
+        return all(file_hash(self._root / name) == sha256 for name, sha256 in hashes.items())
 
     def check(self, wanted: Mapping[str, str | None]) -> None:
         """Refuse if files of these names and hashes could not take the place of the present ones.
@@ -258,7 +263,7 @@ class OwnedFolder:
         ours = self._ours()
         foreign = []
         for name in dict.fromkeys([*wanted, *ours]):
-            path = self.folder / name
+            path = self._root / name
             if not path.exists():
                 continue
             if _file_id(path) in self._inputs:
@@ -284,19 +289,19 @@ class OwnedFolder:
                 "move_users_file_or_force",
                 "Move or rename it, choose another --out, or insist with --force (in Python, force=True)",
             )
-            raise InputError(str(self.folder / foreign[0]), _would_be_lost(foreign, foreign[0] in ours), remedy)
+            raise InputError(str(self._root / foreign[0]), _would_be_lost(foreign, foreign[0] in ours), remedy)
 
     def _keep_a_copy(self, names: Iterable[str]) -> None:
         """Of results that have no record, since a small edit to one of those cannot be seen."""
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             for name in names:
-                archive.write(self.folder / name, name)
+                archive.write(self._root / name, name)
         data = buffer.getvalue()
         write_files({self._private_folder / f"earlier-results-{hashlib.sha256(data).hexdigest()[:8]}.zip": data})
 
     def _move(self, source: Path, target: Path, name: str, moved: list[tuple[Path, Path]]) -> None:
-        with writing(self.folder / name):
+        with writing(self._root / name):
             target.parent.mkdir(parents=True, exist_ok=True)
             replace(source, target)
         moved.append((source, target))
@@ -307,22 +312,22 @@ class OwnedFolder:
         old = self._private_folder / "old"
         new = self._private_folder / "new"
         moved: list[tuple[Path, Path]] = []
-        was_unfinished = (self.folder / UNFINISHED).exists()
+        was_unfinished = (self._root / UNFINISHED).exists()
         is_whole = False
         for folder in (old, new):
             shutil.rmtree(folder, ignore_errors=True)
         try:
             for name, data in arriving.items():
-                with writing(self.folder / name):
+                with writing(self._root / name):
                     write_file(new / name, data, through_to_disk=False)
             flush_files(new / name for name in arriving)
             if leaving or arriving:
-                write_files({self.folder / UNFINISHED: _UNFINISHED_TEXT})
+                write_files({self._root / UNFINISHED: _UNFINISHED_TEXT})
             for name in sorted(leaving, key=lambda name: name != _REPORT):
-                self._move(self.folder / name, old / name, name, moved)
+                self._move(self._root / name, old / name, name, moved)
             for name in sorted(arriving, key=lambda name: name == _REPORT):
-                self._move(new / name, self.folder / name, name, moved)
-            (self.folder / UNFINISHED).unlink(missing_ok=True)
+                self._move(new / name, self._root / name, name, moved)
+            (self._root / UNFINISHED).unlink(missing_ok=True)
             yield
             is_whole = True
         except BaseException:
@@ -335,8 +340,8 @@ class OwnedFolder:
             shutil.rmtree(new, ignore_errors=True)
             if is_whole:
                 shutil.rmtree(old, ignore_errors=True)
-                (self.folder / UNFINISHED).unlink(missing_ok=True)
-            for subfolder in {(self.folder / name).parent for name in [*leaving, *arriving]} - {self.folder}:
+                (self._root / UNFINISHED).unlink(missing_ok=True)
+            for subfolder in {(self._root / name).parent for name in [*leaving, *arriving]} - {self._root}:
                 with suppress(OSError):  # It goes only if it is empty.
                     subfolder.rmdir()
 
@@ -345,19 +350,19 @@ class OwnedFolder:
         """Put these files in place of the group's, and run the block. If that fails, the old ones come back."""
         wanted = hashes_of(files)
         self.check(wanted)
-        with writing(self.folder):
+        with writing(self._root):
             self._private_folder.mkdir(parents=True, exist_ok=True)
         with locked(self._private_folder / "writing.lock"):
             self.check(wanted)  # Another run may have written while this one waited.
-            for folder in (self.folder, self._private_folder):
+            for folder in (self._root, self._private_folder):
                 remove_partial_files(folder)
-            record = _WrittenRecord(self.folder)
+            record = _WrittenRecord(self._root)
             before = self._recorded()
             ours = self._ours()
-            existing = [name for name in [*ours, *wanted] if (self.folder / name).exists()]
-            present = {name: file_hash(self.folder / name) for name in existing}
+            existing = [name for name in [*ours, *wanted] if (self._root / name).exists()]
+            present = {name: file_hash(self._root / name) for name in existing}
             # An earlier result that this run has read, such as its parameters.toml, stays.
-            inputs = [name for name in present if name in ours and _file_id(self.folder / name) in self._inputs]
+            inputs = [name for name in present if name in ours and _file_id(self._root / name) in self._inputs]
             read = {name: ours[name] for name in inputs}
             leaving = [name for name in present if name not in read and present[name] != wanted.get(name)]
             arriving = {name: data for name, data in files.items() if present.get(name) != wanted[name]}
@@ -370,7 +375,7 @@ class OwnedFolder:
                 with self._swapped(leaving, arriving):
                     yield
             except BaseException:
-                if not (self.folder / UNFINISHED).exists():
+                if not (self._root / UNFINISHED).exists():
                     with suppress(InputError):
                         record.save(self.group, before)
                 raise

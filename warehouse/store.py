@@ -29,6 +29,7 @@ from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Joined, Message
 from ..analysis.common.resources import in_threads
 from .atomic import flush_files, locked, remove_partial_files, write_files, writing
+from .long_paths import with_room
 from .owned_folder import file_hash
 from .schemas import TABLES
 
@@ -358,7 +359,7 @@ class Warehouse:
     """The folder that holds the campaigns. With `create`, one is made if there is none."""
 
     def __init__(self, root: Path, create: bool = False) -> None:
-        self.root = root.resolve()
+        self.root = with_room(root.resolve())
         version = read_json(self.root / "format.json").get("format")
         if version is None and create:
             self._create(root)
@@ -408,7 +409,7 @@ class Warehouse:
 
 def find_warehouse(folder: str | Path | None) -> Warehouse:
     """The warehouse that is, or is in, the folder. With none named, the only one in or just under this one."""
-    here = Path(folder or ".")
+    here = with_room(Path(folder or "."))
     patterns = ("format.json", "warehouse/format.json", *([] if folder else ["*/warehouse/format.json"]))
     markers = next((matches for pattern in patterns if (matches := sorted(here.glob(pattern)))), [])
     if len(markers) > 1:

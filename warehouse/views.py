@@ -13,6 +13,7 @@ import polars as pl
 from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Joined, Message
 from .atomic import partial_beside, replace
+from .long_paths import plain
 from .owned_folder import file_hash, is_our_output, is_warehouse
 from .schemas import TABLES, TableSpec
 from .store import Store, Warehouse
@@ -43,8 +44,9 @@ def _literal(text: str) -> str:
 
 
 def _parquet(store: Store, names: list[str]) -> str:
-    """DuckDB reads a path as a pattern, so a folder's own brackets and stars are escaped."""
-    paths = ", ".join(_literal(re.sub(r"([\[*?])", r"[\1]", store.path(name).as_posix())) for name in names)
+    """DuckDB extends a long path by itself. It reads one as a pattern, so brackets and stars are escaped."""
+    folder = re.sub(r"([\[*?])", r"[\1]", plain(store.path("")).parent.as_posix())
+    paths = ", ".join(_literal(f"{folder}/{name}.parquet") for name in names)
     return f"read_parquet([{paths}], filename = true, hive_partitioning = false)"
 
 
@@ -332,13 +334,10 @@ def _read_by_campaigns(warehouse: Warehouse) -> tuple[set[str], set[str], set[in
 
 
 def _check_target(target: Path, warehouse: Warehouse) -> None:
-    place = target.resolve()
+    place = plain(target.resolve())
+    root = plain(warehouse.root)
     remedy = Message("export_outside_warehouse", "Export under another name, outside the warehouse")
-    if (
-        warehouse.root.is_relative_to(place)
-        or any(map(is_warehouse, [place, *place.parents]))
-        or place.is_relative_to(warehouse.root)
-    ):
+    if root.is_relative_to(place) or any(map(is_warehouse, [place, *place.parents])) or place.is_relative_to(root):
         cause = Message("query_writes_in_warehouse", "is in a warehouse, or holds one, and a query may not write there")
         raise InputError(str(target), cause, remedy)
     names, hashes, sizes = _read_by_campaigns(warehouse)

@@ -59,6 +59,8 @@ def _prepare(modules: Sequence[str], gc_thresholds: tuple[int, ...]) -> None:
     # Ctrl-C reaches every process of a terminal. The run itself ends its workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     Thread(target=_end_with_parent, daemon=True).start()
+    # Each has one core, on which polars' threads would only take turns.
+    os.environ["POLARS_MAX_THREADS"] = "1"
     gc.set_threshold(*gc_thresholds)
     for module in modules:
         import_module(module)

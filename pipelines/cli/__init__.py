@@ -1,7 +1,6 @@
 """The `tunnelef` command."""
 
 import gc
-import io
 import os
 import sys
 import warnings
@@ -10,13 +9,12 @@ from ...analysis.common.errors import InputError
 from ...analysis.common.messages import Message, Phrase
 from ...analysis.common.processes import allowed_workers, spare_cores
 from .commands import app
+from .streams import prepare_streams
 from .terminal import fail, warn
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks most Chinese or Russian letters.
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     # The libraries load many lasting objects, which need not be searched for cycles again and again.
     gc.set_threshold(1_000_000)
     # scipy has yet to load. Its threads only wait for each other over our small matrices, for long on a busy machine.

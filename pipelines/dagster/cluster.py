@@ -17,6 +17,7 @@ import dagster as dg
 
 from ...analysis.common.errors import InputError
 from ...analysis.common.messages import Message, from_json, to_json
+from ...warehouse.long_paths import plain
 from ..runs import progress
 from ..runs.campaign_job import Job
 from .in_process import QUIET, materialise
@@ -123,7 +124,7 @@ def run_on_cluster(jobs: list[Job], scheduler: str) -> list[InputError | None]:
     )
     outcomes = {}
     batches = [jobs]
-    with _instance(jobs[0].warehouse.root) as instance:
+    with _instance(plain(jobs[0].warehouse.root)) as instance:
         while batches:
             batch = batches.pop(0)
             cut_off = []

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import dagster as dg
 from ...analysis.common.errors import InputError
 from ...analysis.common.messages import Message
 from ...warehouse.atomic import write_files
+from ...warehouse.long_paths import plain
 from .. import definitions
 from ..assets.declare import CAMPAIGNS
 from ..definitions import WORKSPACE_VARIABLE
@@ -23,6 +25,9 @@ from ..runs.campaign_job import Job
 from .resources import Workspace
 
 HOST = "127.0.0.1"
+# Windows sends no SIGTERM. There Ctrl-Break stands for it, and reaches the services too, as Ctrl-C does.
+_STOP = getattr(signal, "SIGBREAK", signal.SIGTERM)
+_TIME_TO_STOP_S = 15
 _SETTINGS = b"telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
 
 
@@ -53,7 +58,7 @@ def serve(jobs: list[Job], port: int) -> int:
     except (OSError, OverflowError) as error:
         cause = Message("port_unusable", "cannot be used ({reason})", reason=error)
         raise InputError(f"--port {port}", cause, Message("choose_another_port", "Choose another")) from None
-    home = dagster_home(jobs[0].warehouse.root, [job.campaign.name for job in jobs])
+    home = dagster_home(plain(jobs[0].warehouse.root), [job.campaign.name for job in jobs])
     settings = {
         "DAGSTER_HOME": str(home),
         "DAGSTER_DISABLE_TELEMETRY": "1",
@@ -70,7 +75,7 @@ def serve(jobs: list[Job], port: int) -> int:
 
 def _run_together(commands: list[list[str]], environment: dict[str, str], folder: Path) -> int:
     """Until one of them ends, or this process is told to stop. Gives the exit status of one that ended by itself."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = signal.signal(_STOP, signal.default_int_handler)
     processes: list[subprocess.Popen[bytes]] = []
     try:
         processes += (subprocess.Popen(command, env=environment, cwd=folder) for command in commands)
@@ -78,9 +83,13 @@ def _run_together(commands: list[list[str]], environment: dict[str, str], folder
             time.sleep(0.5)
         return next(process.returncode for process in processes if process.returncode is not None)
     except KeyboardInterrupt:
+        # On Windows `terminate` would give them no chance to stop their own processes.
+        for process in processes if os.name == "nt" else ():
+            with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+                process.wait(_TIME_TO_STOP_S)
         return 0
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(_STOP, before)
         for process in processes:
             process.terminate()
         for process in processes:

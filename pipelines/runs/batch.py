@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 from ...analysis.common.errors import InputError, in_file, require_plain_path
 from ...analysis.common.messages import Joined, Message
-from ...analysis.common.processes import worker_processes
+from ...analysis.common.processes import has_workers, worker_processes
 from ...reports.contents import Report
 from ...warehouse.identity import duplicate_campaigns
 from ...warehouse.schemas import TABLES
@@ -65,25 +66,26 @@ def jobs_for(
         yield replace(job, out=job.out / job.store.folder.name) if out and len(files) > 1 else job
 
 
-def _materialise(job: Job) -> None:
+def _materialise(job: Job, until_all_end: ExitStack) -> None:
     """While this process imports Dagster, the workers import what they need, and the logs are hashed."""
-    with worker_processes(_FOR_WORKERS):
-        with ThreadPoolExecutor(1) as thread:
-            # The step `sources` then finds the hashes remembered, or meets any error again.
-            if not job.rehash and not job.store.seen_files.exists():
-                thread.submit(listed_sources, job)
-            from ..dagster.in_process import materialise
-        materialise(job)
+    if not has_workers():
+        until_all_end.enter_context(worker_processes(_FOR_WORKERS))
+    with ThreadPoolExecutor(1) as thread:
+        # The step `sources` then finds the hashes remembered, or meets any error again.
+        if not job.rehash and not job.store.seen_files.exists():
+            thread.submit(listed_sources, job)
+        from ..dagster.in_process import materialise
+    materialise(job)
 
 
-def _run_here(job: Job, count: int) -> InputError | None:
+def _run_here(job: Job, count: int, until_all_end: ExitStack) -> InputError | None:
     """Dagster takes seconds to start, so it is not started only to skip every step."""
     if count > 1:
         progress.report(Message("progress_campaign", "campaign {name}", name=job.campaign.name))
     try:
         with job.locked():
             if not is_up_to_date(job):
-                _materialise(job)
+                _materialise(job, until_all_end)
     except InputError as error:
         return error
     return None
@@ -124,7 +126,8 @@ def run_jobs(planned: list[Job | InputError], scheduler: str | None) -> list[Res
 
         errors = dict(zip(jobs, run_on_cluster(jobs, scheduler), strict=True))
     else:
-        errors = {job: _run_here(job, len(planned)) for job in jobs}
+        with ExitStack() as until_all_end:
+            errors = {job: _run_here(job, len(planned), until_all_end) for job in jobs}
     if None in errors.values():
         refresh_views(jobs[0].warehouse)
         finished = [job for job in jobs if errors[job] is None]

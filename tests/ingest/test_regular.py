@@ -1,5 +1,6 @@
 """The quick parser must read nothing differently from the general one."""
 
+import re
 from datetime import datetime
 
 import polars as pl
@@ -73,9 +74,13 @@ SPOILT_ENDINGS = [":61", ":6", ":0x", ":00 PM", ":00+03:00", ":00:00", ".00", ""
     st.sampled_from([datetime(2023, 6, 18, 9, 58), datetime(2023, 6, 18, 23, 58), datetime(2023, 10, 29, 1, 58)]),
 )
 def test_both_parsers_agree_on_other_layouts(tmp_path, form, separator, decimal, spoilt, start):
+    def stamp(time):
+        """Field by field, since on Windows `strftime` takes only the letters of the code page."""
+        return re.sub("%.", lambda field: time.strftime(field[0]), form).format(hour=time.hour)
+
     def written(path, spoilt=()):
         times = stamps(300, 1 if "%S" in form else 60, start)
-        rows = [[f"{t:{form}}".format(hour=t.hour), f"{i % 9}{decimal}5"] for i, t in enumerate(times)]
+        rows = [[stamp(t), f"{i % 9}{decimal}5"] for i, t in enumerate(times)]
         for at, cell in spoilt:
             rows[at] = [rows[at][0][:-3] + cell, rows[at][1]] if cell in SPOILT_ENDINGS else [rows[at][0], cell]
         names = ["date;time" if ";" in form else "time", "CO"]

@@ -12,6 +12,7 @@ from field_tunnel import simulate_truth
 from polars.testing import assert_frame_equal
 
 from tunnelef.analysis.common.errors import InputError
+from tunnelef.analysis.common.sums import ordered_mean
 from tunnelef.analysis.domain.site import Site
 from tunnelef.analysis.domain.tunnel import Tunnel
 from tunnelef.analysis.factors.parcel import rises
@@ -95,3 +96,13 @@ def test_streams_come_back_whole_from_many_row_groups_in_any_order(monkeypatch):
     assert [stream.vehicle_type for stream in streams] == ["car_gasoline", "bus_diesel"]
     for stream, rows in streams.items():
         assert_frame_equal(rows.collect(), table.filter(vehicle_type=stream.vehicle_type))
+
+
+def test_a_mean_over_groups_is_the_same_every_time():
+    """Polars' own differs in its last digit, in about a third of such runs."""
+    values = np.random.default_rng(0).random(2400)
+    frame = pl.DataFrame({"hour": np.arange(2400) // 21, "value": values})
+    expected = [sum(hour.tolist(), 0.0) / len(hour) for hour in np.split(values, range(21, 2400, 21))]
+    by_hour = frame.group_by("hour", maintain_order=True)
+    (means,) = {tuple(by_hour.agg(ordered_mean(pl.col("value")))["value"]) for _ in range(40)}
+    assert means == pytest.approx(expected, rel=1e-14)

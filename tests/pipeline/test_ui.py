@@ -2,12 +2,12 @@
 
 import json
 import socket
-import subprocess
 import time
 import urllib.request
 
 import pytest
 from support import COMMAND, read_csv
+from terminal import in_a_terminal
 
 pytest.importorskip("dagster_webserver")
 
@@ -16,7 +16,7 @@ LAUNCH = """mutation($location: String!) { launchRun(executionParams: {
   executionMetadata: {tags: [{key: "dagster/partition", value: "steady"}]}}) { __typename } }"""
 
 
-def until(condition, seconds=150):
+def until(condition, seconds=600):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         try:
@@ -39,8 +39,7 @@ def test_launch_a_campaign_from_the_web_interface(campaign, tmp_path):
         with direct.open(request, timeout=60) as response:
             return json.load(response)["data"]
 
-    server = subprocess.Popen([*COMMAND, "ui", campaign, "--out", tmp_path / "out", "--port", str(port)])
-    try:
+    with in_a_terminal([*COMMAND, "ui", campaign, "--out", tmp_path / "out", "--port", port]) as terminal:
         assets = until(lambda: ask("{ assetNodes { partitionKeys repository { location { name } } } }")["assetNodes"])
         assert {tuple(asset["partitionKeys"]) for asset in assets} == {("steady",)}
         launched = ask(LAUNCH, location=assets[0]["repository"]["location"]["name"])
@@ -49,8 +48,9 @@ def test_launch_a_campaign_from_the_web_interface(campaign, tmp_path):
         assert until(lambda: {r["status"] for r in ask(runs)["runsOrError"]["results"]} & {"SUCCESS", "FAILURE"}) == {
             "SUCCESS"
         }
-    finally:
-        server.terminate()
-        server.wait(60)
+        status, said = terminal.press_ctrl_c()
+    assert status == 0, said
+    with pytest.raises(OSError):
+        ask(runs)
     assert "diesel" in {row["vehicle_class"] for row in read_csv(tmp_path / "out/emission_factors.csv")}
     assert "enabled: false" in (tmp_path / "out/warehouse/dagster/dagster.yaml").read_text()

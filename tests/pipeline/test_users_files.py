@@ -2,15 +2,13 @@
 
 import os
 import shutil
-import signal
-import subprocess
-import sys
 import time
 import zipfile
 from pathlib import Path
 
 import pytest
-from support import DESIGN, edit, snapshot, steady_campaign
+from support import COMMAND, DESIGN, edit, snapshot, steady_campaign
+from terminal import in_a_terminal
 
 import tunnelef.pipelines as tunnelef
 from tunnelef.pipelines.demo_campaign.simulated_files import write_demo
@@ -161,16 +159,12 @@ def test_a_warehouse_is_not_made_over_anothers_files(campaign):
     assert (campaign.parent / "format.json").read_text() == '{"mine": 1}'
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_ctrl_c_leaves_no_traceback_and_no_results(campaign):
-    code = (
-        "import signal; signal.signal(2, signal.default_int_handler); from tunnelef.pipelines.cli import main; main()"
-    )
-    with subprocess.Popen([sys.executable, "-c", code, "run", campaign], stderr=subprocess.PIPE, text=True) as run:
-        assert any(line.startswith("making minutes") for line in run.stderr)
-        run.send_signal(signal.SIGINT)
-        assert "Traceback" not in run.stderr.read()
-    assert run.returncode == 130 and not visible(campaign.with_name("campaign-results"))
+    with in_a_terminal([*COMMAND, "run", campaign]) as terminal:
+        terminal.wait_for("making readings")
+        status, said = terminal.press_ctrl_c()
+    assert status == 130 and "Traceback" not in said, said
+    assert not visible(campaign.with_name("campaign-results"))
 
 
 def test_a_print_of_the_users_own_stays_and_is_warned_of(design):

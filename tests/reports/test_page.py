@@ -1,12 +1,15 @@
 """The report in a real browser, and the files beside it."""
 
+import io
 import re
 import zipfile
 from dataclasses import astuple, replace
+from datetime import datetime
 
 import numpy as np
 import polars as pl
 import pytest
+import xlsxwriter
 from support import DESIGN, EXAMPLES, edit, read_csv, stamps, steady_campaign
 
 import tunnelef.pipelines as tunnelef
@@ -19,6 +22,7 @@ from tunnelef.reports.report_data import FLOOR_CRITERIA, ReportData
 from tunnelef.reports.sections import REPORTS
 from tunnelef.reports.sections.answer_figure import answer_figure
 from tunnelef.reports.sections.sheet import calculation_sheet
+from tunnelef.reports.sheet_rows import with_rows
 from tunnelef.reports.style import MAX_POINTS, series_xy
 
 DRAWN = """plots => plots.map(p => [p.parentElement.id, p.querySelectorAll(
@@ -135,6 +139,24 @@ def test_the_workbook_holds_every_table(demo):
     assert sheets["required_air"]["air_m3_s"].to_list() == pytest.approx(
         demo.tables["required_air"]["air_m3_s"].to_list()
     )
+
+
+def test_each_kind_of_cell_reads_back_from_the_workbook():
+    frame = pl.DataFrame(
+        {
+            "text": [" <隧道> & ", "=1+1", "a\rb\nc", "_x0041_"],
+            "number": [1e-7, None, -2.5, 123456789.125],
+            "flag": [True, False, None, True],
+            "time": [datetime(2023, 6, 18, 8, 30), None, datetime(1999, 12, 31, 23, 59, 59), datetime(2024, 2, 29)],
+        }
+    )
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        dated = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, frame.columns)
+        sheet.set_column(3, 3, 18, dated)
+    assert pl.read_excel(with_rows(buffer.getvalue(), {0: (1, frame)}, dated.xf_index)).rows() == frame.rows()
 
 
 def test_a_thinned_year_keeps_its_peaks_and_gaps():

@@ -272,7 +272,7 @@ def _minute_terms(
     # A timing term that is all but zero is dropped.
     least = 1e-6 * np.abs(exposure @ first_guess).max()
     kept = [i for i, term in enumerate(regressors) if i < exposure.shape[1] or np.abs(term).max() > least]
-    terms = DesignMatrix(*(np.array([columns[i] for i in kept]).T for columns in (regressors, instruments)))
+    terms = DesignMatrix(np.array([regressors[i] for i in kept]).T, np.array([instruments[i] for i in kept]).T)
     return _with_offset(terms, rises, offset_model)
 
 
