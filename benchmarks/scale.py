@@ -2,11 +2,13 @@
 
     python benchmarks/scale.py [--days 365] [--pairs 3] [CASE ...]
 
-The cases are daily, one-file, three-times, unchanged, russian and start-up; with none named, all are run.
-It needs Linux or macOS, and 12 GB in the temporary folder. The logs are SIMULATED.
+The cases are minutes, minutes-one-file, five-days, daily, one-file, three-times, unchanged, russian and start-up; with
+none named, all are run. It needs Linux or macOS, the project's git history, and 12 GB in the temporary folder.
+The logs are SIMULATED.
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -14,17 +16,23 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import psutil
 
 HERE = Path(__file__).parent
 TUNNELEF = ["-m", "tunnelef.pipelines"]
 MORE_DAYS = 3
+# The release that minute logs are timed against.
+RELEASE = "9498001"
+SAMPLING_S = 0.1
 # One pair's figures, by what they are.
 Figures = dict[str, float]
+Result = TypeVar("Result")
 
 
 class Cost(NamedTuple):
@@ -32,42 +40,67 @@ class Cost(NamedTuple):
     peak_gib: float
 
 
-def measured(*arguments: object) -> Cost:
-    """Of one Python process."""
+def _gib_together(process: psutil.Process) -> float:
+    """With its workers. A library that several have loaded counts for each."""
+    try:
+        return sum(each.memory_info().rss for each in [process, *process.children()]) / 2**30
+    except psutil.NoSuchProcess:
+        return 0.0
+
+
+def measured(*arguments: object, **environment: str) -> Cost:
+    """Of one Python command. Its memory is sampled, and is at least that of its largest process."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
+    process = psutil.Popen([sys.executable, *map(str, arguments)], env=os.environ | environment, **quiet)
+    peak_gib = 0.0
+    with ThreadPoolExecutor(1) as thread:
+        ending = thread.submit(os.wait4, process.pid, 0)
+        while not wait([ending], SAMPLING_S).done:
+            peak_gib = max(peak_gib, _gib_together(process))
+    time_s = time.perf_counter() - start
+    _, status, usage = ending.result()
     if status:
         sys.exit(f"Failed: {process.args}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))
+    return Cost(time_s, max(peak_gib, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)))
 
 
-def _write(folder: Path, days: int, one_file: bool, russian: bool) -> None:
+def _write(folder: Path, days: int, one_file: bool, russian: bool, step_s: int) -> None:
     from year_logs import Writer
 
-    writer = Writer(folder, one_file, russian)
+    writer = Writer(folder, one_file, russian, step_s)
     for day in range(days):
         writer.day(day)
 
 
-def write_logs(folder: Path, days: int, one_file: bool = False, russian: bool = False) -> Path:
+def _unpack_release(folder: Path) -> Path:
+    from released_readers import unpacked
+
+    root = unpacked(RELEASE, folder)
+    compileall.compile_dir(root, quiet=1)
+    return root
+
+
+def apart(function: Callable[..., Result], *arguments: object) -> Result:
     """In a process of its own, because a child's peak memory starts from its parent's."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        pool.submit(_write, folder, days, one_file, russian).result()
+        return pool.submit(function, *arguments).result()
+
+
+def write_logs(folder: Path, days: int, one_file: bool = False, russian: bool = False, step_s: int = 1) -> Path:
+    apart(_write, folder, days, one_file, russian, step_s)
     os.sync()
     return folder
 
 
-def rerun(folder: Path) -> Cost:
-    return measured(*TUNNELEF, "run", folder / "campaign.toml", "--out", folder / "out")
+def rerun(folder: Path, **environment: str) -> Cost:
+    return measured(*TUNNELEF, "run", folder / "campaign.toml", "--out", folder / "out", **environment)
 
 
-def first_run(folder: Path) -> Cost:
+def first_run(folder: Path, **environment: str) -> Cost:
     shutil.rmtree(folder / "out", ignore_errors=True)
     os.sync()
-    return rerun(folder)
+    return rerun(folder, **environment)
 
 
 def beside_pandas(folder: Path) -> Figures:
@@ -79,6 +112,34 @@ def beside_pandas(folder: Path) -> Figures:
         "the script's seconds": script.time_s,
         "the script's GiB": script.peak_gib,
     }
+
+
+def beside_the_release(folder: Path, days: int, one_file: bool) -> Callable[[], Figures]:
+    logs = write_logs(folder / "campaign", days, one_file, step_s=60)
+    release = apart(_unpack_release, folder)
+
+    def pair() -> Figures:
+        theirs, ours = first_run(logs, PYTHONPATH=str(release)), first_run(logs)
+        return {
+            f"time over {RELEASE}'s": ours.time_s / theirs.time_s,
+            "seconds": ours.time_s,
+            "GiB": ours.peak_gib,
+            f"{RELEASE}'s seconds": theirs.time_s,
+        }
+
+    return pair
+
+
+def minutes(folder: Path, days: int) -> Callable[[], Figures]:
+    return beside_the_release(folder, days, one_file=False)
+
+
+def minutes_one_file(folder: Path, days: int) -> Callable[[], Figures]:
+    return beside_the_release(folder, days, one_file=True)
+
+
+def five_days(folder: Path, _: int) -> Callable[[], Figures]:
+    return beside_the_release(folder, 5, one_file=False)
 
 
 def daily(folder: Path, days: int) -> Callable[[], Figures]:
@@ -149,7 +210,10 @@ def start_up(folder: Path, _: int) -> Callable[[], Figures]:
     return pair
 
 
-CASES = {case.__name__.replace("_", "-"): case for case in (daily, one_file, three_times, unchanged, russian, start_up)}
+CASES = {
+    case.__name__.replace("_", "-"): case
+    for case in (minutes, minutes_one_file, five_days, daily, one_file, three_times, unchanged, russian, start_up)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

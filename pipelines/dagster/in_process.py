@@ -19,7 +19,10 @@ def _prepare_for_one_run(instance: dg.DagsterInstance, campaign: str) -> None:
     instance.add_dynamic_partitions(CAMPAIGNS.name or "", [campaign])
     instance.should_store_event = lambda event: event.step_key is None
     instance.has_dynamic_partition = lambda partitions_def_name, partition_key: partition_key == campaign
-    instance.fetch_observations = lambda *_, **__: dg.EventRecordsResult([], cursor="", has_more=False)
+    instance.get_asset_records = lambda *_, **__: []
+    no_records = dg.EventRecordsResult([], cursor="", has_more=False)
+    instance.fetch_observations = lambda *_, **__: no_records
+    instance.fetch_materializations = lambda *_, **__: no_records
 
 
 def materialise(job: Job) -> None:

@@ -1,5 +1,6 @@
 """A document as one HTML file that needs no network."""
 
+from functools import cache
 from importlib import resources
 from itertools import groupby
 
@@ -25,7 +26,8 @@ def _runs(section: Section) -> list[tuple[str, list[Block]]]:
     return [(kind, list(run)) for kind, run in groupby(section.blocks, lambda block: block.kind)]
 
 
-def _rendered(template: str, document: Document, **values: object) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset),
         autoescape=True,
@@ -34,7 +36,13 @@ def _rendered(template: str, document: Document, **values: object) -> str:
         lstrip_blocks=True,
     )
     environment.globals["in_lines"] = in_lines
-    return environment.get_template(template).render(document=document, runs=_runs, script_json=_script_json, **values)
+    return environment
+
+
+def _rendered(template: str, document: Document, **values: object) -> str:
+    return (
+        _environment().get_template(template).render(document=document, runs=_runs, script_json=_script_json, **values)
+    )
 
 
 def page(document: Document) -> str:
