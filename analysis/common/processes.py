@@ -77,6 +77,8 @@ def worker_processes(modules: Sequence[str]) -> Iterator[None]:
     workers = None
     with suppress(OSError, NotImplementedError):
         if number:
+            # Or a file of the user's in this folder, such as signal.py, would be imported in place of Python's own.
+            os.environ["PYTHONSAFEPATH"] = "1"
             pool = ProcessPoolExecutor(
                 number, multiprocessing.get_context("spawn"), _prepare, (modules, gc.get_threshold())
             )

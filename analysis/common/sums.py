@@ -7,13 +7,13 @@ import polars as pl
 
 
 def ordered_sum(values: pl.Expr) -> pl.Expr:
-    """`values.sum()`, taken in the order of the rows.
+    """`values.sum()`, taken once the whole group is gathered in the order of its rows.
 
     >>> frame = pl.DataFrame({"key": [1, 1, 2], "x": [1.0, 2.5, None]})
     >>> frame.group_by("key", maintain_order=True).agg(ordered_sum(pl.col("x")))["x"].to_list()
     [3.5, 0.0]
     """
-    return values.fill_null(0.0).cum_sum().last().fill_null(0.0)
+    return values.implode().list.sum()
 
 
 def ordered_mean(values: pl.Expr) -> pl.Expr:
@@ -23,4 +23,4 @@ def ordered_mean(values: pl.Expr) -> pl.Expr:
     >>> frame.group_by("key", maintain_order=True).agg(ordered_mean(pl.col("x")))["x"].to_list()
     [1.75, None]
     """
-    return ordered_sum(values) / values.count().replace(0, None)
+    return values.implode().list.mean()
