@@ -28,6 +28,9 @@ __declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE bytes, SIZE_T count) { retur
 C
 fi
 
+# Windows' clock ticks 64 times a second. On Wine's finer one, Dask waits for ever for two equal readings.
+echo 'import time; time.time = lambda: time.time_ns() // 15_625_000 / 64' > python/Lib/sitecustomize.py
+
 # Wine takes the code page from the locale.
 [ -e "locales/$locale" ] || localedef -i "${locale%.*}" -f UTF-8 "locales/$locale"
 windows() { env LOCPATH="$folder/locales" LC_ALL="$locale" wine "$@"; }

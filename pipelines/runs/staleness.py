@@ -51,7 +51,7 @@ def is_up_to_date(job: Job) -> bool:
     manifest = store.manifest()
     if job.rehash or store.has_draft() or manifest.get("campaign_file") != relative_campaign_path(job.file, store):
         return False
-    if "sources" not in manifest["tables"] or not job.cache.is_of_this_code():
+    if "sources" not in manifest.get("tables", {}) or not job.cache.is_of_this_code():
         return False
     sources = listed_sources(job)
     if not store.holds(manifest["tables"]["sources"], sources.frame, notes_frame(sources.notes)):

@@ -45,7 +45,7 @@ def tunnel(folder, sign=1, ways=(1,), stations=(("A", 1000), ("B", 2000))):
             for name, at_m in stations:
                 levels[name] += TRUE[fuel] * laid_down(air, entries, way, at_m)
         rows = zip(stamps(MINUTES), *counts.values(), [0] * MINUTES, strict=True)
-        write_csv(folder / ("traffic.csv" if way > 0 else "back.csv"), ["time", "cars", "trucks", "ev"], rows)
+        write_csv(folder / ("traffic.csv" if way > 0 else "reverse.csv"), ["time", "cars", "trucks", "ev"], rows)
     for name, level in levels.items():
         pl.DataFrame(
             {"time": stamps(MINUTES), "CO": level.round(4), "wind": air.reshape(-1, 60).mean(axis=1).round(3)}
@@ -126,7 +126,7 @@ def test_a_wrong_clock_is_found(plumes, file, minutes, station):
 
 def test_two_way_traffic_against_the_air(tmp_path):
     file = tunnel(tmp_path, sign=-1, ways=(1, -1))
-    add(file, "[[traffic]]" + CAMPAIGN.split("[[traffic]]")[1].replace("traffic*", "back") + 'direction = "reverse"\n')
+    add(file, "[[traffic]]" + CAMPAIGN.split("[[traffic]]")[1].replace("traffic*", "reverse") + 'direction = "reverse"\n')
     assert_recovered(tunnelef.run(file))
 
 

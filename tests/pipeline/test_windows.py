@@ -67,3 +67,12 @@ def test_a_campaign_in_a_deep_folder(tmp_path):
     assert too_long == []
     assert_true_factors(results)
     assert (readings.item(), stored_file, results.out) == (720, str(campaign), folder / "campaign-results")
+
+
+def test_results_on_another_drive_than_the_campaign(campaign, monkeypatch):
+    def across_drives(*_):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    monkeypatch.setattr(os.path, "relpath", across_drives)
+    for _ in ("first run", "rerun"):
+        assert_true_factors(tunnelef.run(campaign))
