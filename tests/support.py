@@ -63,7 +63,8 @@ def stamps(count, step_s=60, start=START):
 
 
 def write_csv(path, header, rows):
-    path.write_text("\n".join(",".join(map(str, row)) for row in [header, *rows]) + "\n", encoding="utf-8")
+    """With the same bytes on every system, since the releases' warehouses know these logs by their hashes."""
+    path.write_bytes("".join(",".join(map(str, row)) + "\n" for row in [header, *rows]).encode())
     return path
 
 

@@ -126,7 +126,10 @@ def test_a_wrong_clock_is_found(plumes, file, minutes, station):
 
 def test_two_way_traffic_against_the_air(tmp_path):
     file = tunnel(tmp_path, sign=-1, ways=(1, -1))
-    add(file, "[[traffic]]" + CAMPAIGN.split("[[traffic]]")[1].replace("traffic*", "reverse") + 'direction = "reverse"\n')
+    add(
+        file,
+        "[[traffic]]" + CAMPAIGN.split("[[traffic]]")[1].replace("traffic*", "reverse") + 'direction = "reverse"\n',
+    )
     assert_recovered(tunnelef.run(file))
 
 

@@ -40,7 +40,7 @@ def calls_in_the_source():
     for path in (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Call):
-                yield f"{path.relative_to(ROOT)}:{node.lineno}", ast.unparse(node.func), node
+                yield f"{path.relative_to(ROOT).as_posix()}:{node.lineno}", ast.unparse(node.func), node
 
 
 @pytest.mark.parametrize("lang", ["zh", "ru"])
