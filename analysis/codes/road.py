@@ -1,6 +1,7 @@
 """What all codes share: traffic driving through the tunnel's sections, and the air that is needed regardless."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -157,8 +158,10 @@ def possible_roads(task: DesignTask) -> list[Road]:
 
 
 def worst_terms(candidates: Iterable[list[DemandTerm]]) -> list[DemandTerm]:
-    """The terms that add up to most; the first of equals."""
-    return max(candidates, key=total)
+    """The terms that add up to most; the first of those that differ only by rounding, as a jam's places may."""
+    with_totals = [(total(terms), terms) for terms in candidates]
+    most = max(of_terms for of_terms, _ in with_totals)
+    return next(terms for of_terms, terms in with_totals if math.isclose(of_terms, most, rel_tol=1e-12))
 
 
 def worst_mean_emission(
