@@ -20,7 +20,7 @@ from ..analysis.common.arrays import ticks_us
 from ..analysis.common.errors import InputError, in_file
 from ..analysis.common.messages import Joined, Message, Number, from_json, to_json
 from ..analysis.common.notes import Note, TableWithNotes, note
-from ..analysis.common.processes import has_workers, in_processes
+from ..analysis.common.processes import has_workers, in_processes, restart_workers
 from ..analysis.common.resources import release_freed_memory
 from ..analysis.domain.pollutants import is_pollutant
 from ..analysis.measurements.accounting import check_span
@@ -37,6 +37,8 @@ from .size_limits import MAX_SPAN_YEARS
 _READING_THREADS = min(4, os.cpu_count() or 1)
 # A process is given so many small files at a time.
 _BATCH_FILES = 24
+# After so many the campaign is long, and its fits need the memory.
+_BATCHES_FOR_A_RESTART = 20
 # Settings that change nothing about how a file is read.
 _NOT_FOR_READING = {"files", "trailing_mean_min", "sampled"}
 # A row of the table `sources`, or of the index `readings`; warehouse/tables.toml declares their columns.
@@ -229,6 +231,8 @@ class Indexer:
         outcomes |= self._read_in_threads(rest, 4 if len(rest) < 8 else _READING_THREADS)
         for of_batch in in_processes(self._read_batch, batches):
             outcomes |= of_batch
+        if len(batches) >= _BATCHES_FOR_A_RESTART:
+            restart_workers()
         return outcomes
 
     def _share_closures(self, sources: list[IndexRow], rows: dict[str, list[IndexRow]]) -> None:

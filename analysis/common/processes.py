@@ -15,7 +15,7 @@ from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
 from threading import Thread
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,14 +23,30 @@ Result = TypeVar("Result")
 MAX_WORKERS = 3
 
 
-class _Workers(NamedTuple):
-    pool: ProcessPoolExecutor
-    number: int
+class _Workers:
+    def __init__(self, number: int, modules: Sequence[str]) -> None:
+        self.number = number
+        self._modules = modules
+        self.start()
+
+    def start(self) -> None:
+        # Or a file of the user's in this folder, such as signal.py, would be imported in place of Python's own.
+        os.environ["PYTHONSAFEPATH"] = "1"
+        context = multiprocessing.get_context("spawn")
+        self._pool = ProcessPoolExecutor(self.number, context, _prepare, (self._modules, gc.get_threshold()))
+        for _ in range(self.number):
+            self._pool.submit(os.getpid)  # A pool starts a process only for a task.
+
+    def stop(self) -> None:
+        """They hold nothing, and would take longer to unload their libraries than to be ended."""
+        for process in multiprocessing.active_children():
+            process.terminate()
+        self._pool.shutdown()
 
     def begin(self, task: Callable[[], Result]) -> Callable[[], Result]:
         """If something has ended a worker, as for lack of memory, the task is done by whoever asks for its result."""
         try:
-            future = self.pool.submit(task)
+            future = self._pool.submit(task)
         except BrokenExecutor:
             return task
         return lambda: task() if isinstance(future.exception(), BrokenExecutor) else future.result()
@@ -76,25 +92,21 @@ def worker_processes(modules: Sequence[str]) -> Iterator[None]:
     number = allowed_workers.get()
     workers = None
     with suppress(OSError, NotImplementedError):
-        if number:
-            # Or a file of the user's in this folder, such as signal.py, would be imported in place of Python's own.
-            os.environ["PYTHONSAFEPATH"] = "1"
-            pool = ProcessPoolExecutor(
-                number, multiprocessing.get_context("spawn"), _prepare, (modules, gc.get_threshold())
-            )
-            for _ in range(number):
-                pool.submit(os.getpid)  # A pool starts a process only for a task.
-            workers = _Workers(pool, number)
+        workers = _Workers(number, modules) if number else None
     token = _workers.set(workers)
     try:
         yield
     finally:
         _workers.reset(token)
         if workers:
-            # They hold nothing, and would take longer to unload their libraries than to be ended.
-            for process in multiprocessing.active_children():
-                process.terminate()
-            workers.pool.shutdown()
+            workers.stop()
+
+
+def restart_workers() -> None:
+    """New ones have given back what the old ones' libraries kept, which after reading is half of their memory."""
+    if workers := _workers.get():
+        workers.stop()
+        workers.start()
 
 
 def has_workers() -> bool:

@@ -12,7 +12,13 @@ import pytest
 from support import DESIGN, assert_true_factors, edit, snapshot, steady_campaign
 
 import tunnelef.pipelines as tunnelef
-from tunnelef.analysis.common.processes import allowed_workers, begun_in_a_worker, in_processes, worker_processes
+from tunnelef.analysis.common.processes import (
+    allowed_workers,
+    begun_in_a_worker,
+    in_processes,
+    restart_workers,
+    worker_processes,
+)
 
 
 @contextmanager
@@ -36,6 +42,8 @@ def test_results_and_errors_come_in_order_even_after_a_worker_has_died():
         worker.kill()
         assert under_way() is None
         assert in_processes(int, "123") == [1, 2, 3]
+        restart_workers()
+        assert begun_in_a_worker(os.getpid)() not in (os.getpid(), worker.pid)
     assert not multiprocessing.active_children()
 
 
