@@ -4,7 +4,6 @@ A file is not read again while it, its settings and the code are unchanged.
 """
 
 import json
-import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -21,7 +20,7 @@ from ..analysis.common.errors import InputError, in_file
 from ..analysis.common.messages import Joined, Message, Number, from_json, to_json
 from ..analysis.common.notes import Note, TableWithNotes, note
 from ..analysis.common.processes import has_workers, in_processes, restart_workers
-from ..analysis.common.resources import release_freed_memory
+from ..analysis.common.resources import release_freed_memory, usable_cores
 from ..analysis.domain.pollutants import is_pollutant
 from ..analysis.measurements.accounting import check_span
 from ..analysis.measurements.averaging import minute_means
@@ -34,7 +33,7 @@ from .readings import Chunk, FileReader, UnknownInterval
 from .series.counters import Spell, closures_among
 from .size_limits import MAX_SPAN_YEARS
 
-_READING_THREADS = min(4, os.cpu_count() or 1)
+_READING_THREADS = min(4, usable_cores())
 # A process is given so many small files at a time.
 _BATCH_FILES = 24
 # After so many the campaign is long, and its fits need the memory.

@@ -6,7 +6,6 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from filelock import FileLock, Timeout
 
 from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Message, Phrase
+from ..analysis.common.resources import in_threads
 
 _PARTIAL = ".partial"
 _FLUSHING_THREADS = 8
@@ -103,8 +103,7 @@ def flush_files(paths: Iterable[Path]) -> None:
         with writing(path), suppress(PermissionError, FileNotFoundError), path.open("r+b", buffering=0) as file:
             os.fsync(file.fileno())
 
-    with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
-        list(pool.map(flush, paths))
+    in_threads(flush, paths, _FLUSHING_THREADS)
 
 
 def _holds(path: Path, data: bytes) -> bool:

@@ -64,17 +64,14 @@ class Cache:
 
     store: Store
 
-    def _published(self) -> dict[str, Entry]:
-        return self.store.manifest().get("tables", {})
-
     def is_of_this_code(self) -> bool:
         """Whether all the tables were made by this code. Then they can change only if a source does."""
-        keys = [entry.get("made_from") or "" for entry in self._published().values()]
+        keys = [entry.get("made_from") or "" for entry in self.store.published_entries().values()]
         return all(key.startswith(f"{code_version()}-") for key in keys)
 
     def tables(self, names: Sequence[str], key: str) -> dict[str, Entry] | None:
         """The entries of one step's tables; none unless all can be kept."""
-        published = self._published()
+        published = self.store.published_entries()
         entries = {name: published.get(name, {}) for name in names}
         if any(entry.get("made_from") != key for entry in entries.values()):
             return None
@@ -90,7 +87,7 @@ class Cache:
         return index.filter(has_parts.all().over("key"))
 
     def pieces(self, table: str) -> "Pieces":
-        return Pieces(self.store, table, self._published().get(table, {}).get("pieces", {}))
+        return Pieces(self.store, table, self.store.published_entries().get(table, {}).get("pieces", {}))
 
     def result_files(self, key: str) -> dict[str, str] | None:
         """The hashes of the results folder's files, by path, if they were written under this key."""

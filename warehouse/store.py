@@ -202,7 +202,7 @@ class Store:
         is_sound = self.is_intact if thorough else self._is_complete
         return [
             table
-            for table, entry in self.manifest().get("tables", {}).items()
+            for table, entry in self.published_entries().items()
             if not (self.is_intact(entry["object"]) and all(map(is_sound, entry.get("parts", []))))
         ]
 
@@ -235,6 +235,10 @@ class Store:
         """Empty if the campaign was never published, or if its manifest is damaged."""
         return read_manifest(self.folder)
 
+    def published_entries(self) -> dict[str, Entry]:
+        """By table; none if there is no `manifest`."""
+        return self.manifest().get("tables", {})
+
     def _checked(self, table: str, name: str) -> str:
         """The name of a table's object, if that is as it was written."""
         if not self.is_intact(name):
@@ -243,7 +247,7 @@ class Store:
         return name
 
     def published(self, table: str) -> pl.DataFrame:
-        entry = self.manifest().get("tables", {}).get(table)
+        entry = self.published_entries().get(table)
         return TABLES[table].conform(self.get(self._checked(table, entry["object"])) if entry else pl.DataFrame())
 
     def published_or_empty(self, table: str) -> pl.DataFrame:
@@ -259,7 +263,7 @@ class Store:
     def entries(self) -> dict[str, dict[str, Any]]:
         """The draft's tables. A draft that did not start from the sources builds on the published ones."""
         draft = {path.stem: read_json(path) for path in sorted((self.folder / "draft").glob("*.json"))}
-        return draft if "sources" in draft else self.manifest().get("tables", {}) | draft
+        return draft if "sources" in draft else self.published_entries() | draft
 
     def _object_of(self, table: str) -> str:
         if drafted := read_json(self.folder / "draft" / f"{table}.json"):
@@ -309,9 +313,8 @@ class Store:
         """
         before = self.manifest()
         tables = self.entries()
-        retired = before.get("retired", [])
-        if tables != before.get("tables"):
-            retired = sorted(_objects(before.get("tables", {})) - _objects(tables))
+        published = before.get("tables", {})
+        retired = before.get("retired", []) if tables == published else sorted(_objects(published) - _objects(tables))
         manifest = {
             "name": self.name,
             "simulated": simulated,
@@ -321,7 +324,7 @@ class Store:
             "retired": retired,
             "results": results,
         }
-        flush_files(map(self.path, _objects(tables) - _objects(before.get("tables", {}))))
+        flush_files(map(self.path, _objects(tables) - _objects(published)))
         write_files({self.folder / "manifest.json": _json(manifest)})
 
     def _drop_draft(self) -> None:

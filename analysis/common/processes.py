@@ -17,6 +17,8 @@ from importlib import import_module
 from threading import Thread
 from typing import TypeVar
 
+from .resources import usable_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Each takes about 0.2 GiB for its libraries.
@@ -59,9 +61,7 @@ _workers: ContextVar[_Workers | None] = ContextVar("workers", default=None)
 
 def spare_cores() -> int:
     """Those that this process may use beside its own, up to `MAX_WORKERS`."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return min(cores - 1, MAX_WORKERS)
+    return min(usable_cores() - 1, MAX_WORKERS)
 
 
 def _end_with_parent() -> None:

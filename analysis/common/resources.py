@@ -1,6 +1,7 @@
 """The use of cores and memory in a long campaign. Nothing here changes a result."""
 
 import ctypes
+import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,14 +15,21 @@ Arguments = ParamSpec("Arguments")
 THREADS = 2
 
 
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """The function of each item, in the items' order, worked out in `THREADS` threads.
+def usable_cores() -> int:
+    """Those that this process may run on."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item], threads: int = THREADS) -> list[Result]:
+    """The function of each item, in the items' order, worked out side by side.
 
     Args:
         function: Array work, during which numpy and polars release the interpreter's lock.
         items: Independent of one another.
+        threads: How many items are under way at a time.
     """
-    with ThreadPoolExecutor(THREADS) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
 
 

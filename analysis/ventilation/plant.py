@@ -1,13 +1,12 @@
 """From required air to the plant that delivers it, on every code and basis."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from functools import partial
-from itertools import groupby
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from ..codes.calculator import Code, PlantLayout, UserTables
+from ..codes.calculator import PlantLayout, UserTables
 from ..codes.design import Design
 from ..codes.regimes import in_every_regime
 from ..codes.registry import code_named
@@ -99,7 +98,7 @@ def evaluate_plant(
     if plant.shafts:
         tables, notes = shaft_tables(tunnel, design, plant.shafts, plant.longitudinal, plant.fan, air)
     elif design.ventilation == "longitudinal":
-        tables, notes = _longitudinal_tables(tunnel, design, plant, parameters, users_tables, air, checks)
+        tables, notes = _longitudinal_tables(_PlantInputs(tunnel, design, plant, users_tables, parameters), air, checks)
     if tables and tunnel.perimeter_m is None:
         notes.append(
             note(
@@ -128,26 +127,75 @@ def evaluate_plant(
     return {name: tables.get(name, pl.DataFrame()) for name in PLANT_TABLES}, notes
 
 
+# --- A longitudinal system
+
+
+@dataclass(frozen=True)
+class _PlantInputs:
+    """The attributes are the arguments of `evaluate_plant`."""
+
+    tunnel: Tunnel
+    design: Design
+    plant: Plant
+    users_tables: UserTables
+    parameters: Parameters | None
+
+    def sizings(self, code_name: str) -> Iterator[JetFanSizing]:
+        """One for each design year."""
+        plant = self.plant
+        tasks = design_tasks(self.tunnel, self.design, self.parameters, self.users_tables, plant.layout, [code_name])
+        return (JetFanSizing.of(code, task, plant.longitudinal, plant.fan) for code, task in tasks)
+
+
+@dataclass(frozen=True)
+class _BasisTask:
+    """One code and basis, whose plant depends on no other's.
+
+    Attributes:
+        worked_fans: The table `fans`, for the one plant whose steps are worked.
+    """
+
+    inputs: _PlantInputs
+    code_name: str
+    basis: str
+    worked_fans: TableRows | None
+
+
+@dataclass
+class _BasisTables:
+    """The rows and notes of one `_BasisTask`.
+
+    Attributes:
+        sections: For each design year; none for a tunnel that cannot have shafts.
+        fails: Whether it has or needs shafts, and cannot be built with them.
+    """
+
+    schemes: TableRows = field(default_factory=TableRows)
+    stages: TableRows = field(default_factory=TableRows)
+    worked: TableRows = field(default_factory=TableRows)
+    sections: list[ExchangeTables] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    fails: bool = False
+
+
 def _longitudinal_tables(
-    tunnel: Tunnel,
-    design: Design,
-    plant: Plant,
-    parameters: Parameters | None,
-    users_tables: UserTables,
-    air: pl.DataFrame,
-    checks: pl.DataFrame,
+    inputs: _PlantInputs, air: pl.DataFrame, checks: pl.DataFrame
 ) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     """`fans` is that of the tunnel as it is given: one section, or with its exchanges."""
-    # The code that asks for most air needs most shafts, and so takes longest.
-    by_air = air.sort("air_m3_s", descending=True, maintain_order=True)["code"].unique(maintain_order=True).to_list()
-    of_code = partial(_code_tables, tunnel, design, plant, parameters, users_tables, air, checks)
-    by_code = dict(zip(by_air, in_processes(of_code, by_air), strict=True))
+    plant = inputs.plant
     rows: dict[str, TableRows] = defaultdict(TableRows)
+    notes_by_code: dict[str, list[Note]] = {name: [] for name in inputs.design.selected_codes()}
+    for code_name, of_code in notes_by_code.items():
+        for sizing in inputs.sizings(code_name):
+            if not plant.exchanges:
+                of_code += add_fans(rows["fans"], rows["fan_checks"], sizing, air, checks)
+            of_code += sizing_notes(sizing)
+
     notes = []
-    for code_rows, code_notes in map(by_code.__getitem__, design.selected_codes()):
-        for name, table in code_rows.items():
-            rows[name].extend(table)
-        notes += code_notes
+    for code_name, by_basis in _on_every_basis(inputs, air, rows["fans"]).items():
+        notes += notes_by_code[code_name] + _add_bases(rows, by_basis)
+        if failing := [basis for basis, of_basis in by_basis.items() if of_basis.fails]:
+            notes.append((failed_check_note if plant.exchanges else no_layout_note)(code_named(code_name), failing))
     if plant.fan is None:
         notes.append(
             note(
@@ -155,7 +203,7 @@ def _longitudinal_tables(
             )
         )
 
-    tables = {name: table.frame() for name, table in rows.items()}
+    tables = {name: rows[name].frame() for name in PLANT_TABLES}
     for name in ("fans", "exchange_fans"):
         tables[name] = with_design_value(tables[name])
     if plant.exchanges:
@@ -164,84 +212,93 @@ def _longitudinal_tables(
     return tables, notes
 
 
-def _code_tables(
-    tunnel: Tunnel,
-    design: Design,
-    plant: Plant,
-    parameters: Parameters | None,
-    users_tables: UserTables,
-    air: pl.DataFrame,
-    checks: pl.DataFrame,
-    code_name: str,
-) -> tuple[dict[str, TableRows], list[Note]]:
-    """One code's rows and notes."""
-    code = code_named(code_name)
-    exchange_tables = ExchangeTables()
-    rows = {name: TableRows() for name in ("fans", "fan_checks", "schemes", "plant_stages")} | exchange_tables.rows
+def _on_every_basis(inputs: _PlantInputs, air: pl.DataFrame, fans: TableRows) -> dict[str, dict[str, _BasisTables]]:
+    """By code and basis, in the order of `air`."""
+    lead_code = inputs.design.lead_code
+    worked = lead_code, worked_basis(air.filter(code=lead_code)["basis"].to_list())
+    # The most air needs most shafts, and so takes longest.
+    by_air = air.sort("air_m3_s", descending=True, maintain_order=True).select("code", "basis")
+    tasks = {}
+    for code_name, basis in dict.fromkeys(by_air.rows()):
+        tasks[code_name, basis] = _BasisTask(inputs, code_name, basis, fans if (code_name, basis) == worked else None)
+    results = dict(zip(tasks, in_processes(_basis_tables, tasks.values()), strict=True))
+    by_code: dict[str, dict[str, _BasisTables]] = defaultdict(dict)
+    for code_name, basis in dict.fromkeys(air.select("code", "basis").rows()):
+        by_code[code_name][basis] = results[code_name, basis]
+    return by_code
+
+
+def _add_bases(rows: dict[str, TableRows], by_basis: dict[str, _BasisTables]) -> list[Note]:
+    """Add one code's rows, and give its notes. Sections go year by year, with the bases of each together."""
     notes = []
-    years_by_basis: dict[str, list[YearDemands]] = {}
-    for _, task in design_tasks(tunnel, design, parameters, users_tables, plant.layout, [code_name]):
-        sizing = JetFanSizing.of(code, task, plant.longitudinal, plant.fan)
-        if not plant.exchanges:
-            notes += add_fans(rows["fans"], rows["fan_checks"], sizing, air, checks)
-        notes += sizing_notes(sizing)
-        for basis, demands in groupby(in_every_regime(code, task).demands, lambda demand: demand.basis):
-            years_by_basis.setdefault(basis, []).append(YearDemands(task, sizing, list(demands)))
+    for of_basis in by_basis.values():
+        rows["schemes"].extend(of_basis.schemes)
+        rows["plant_stages"].extend(of_basis.stages)
+        rows["worked_plant"].extend(of_basis.worked)
+        notes += of_basis.notes
+    for of_year in zip(*(of_basis.sections for of_basis in by_basis.values()), strict=True):
+        for sections in of_year:
+            for name, table in sections.rows.items():
+                rows[name].extend(table)
+    return notes
 
+
+def _choice(task: _BasisTask) -> PlantChoice:
+    inputs = task.inputs
+    plant = inputs.plant
+    code = code_named(task.code_name)
+    years = []
+    for sizing in inputs.sizings(task.code_name):
+        demands = in_every_regime(code, replace(sizing.task, only_bases=(task.basis,))).demands
+        if of_basis := [demand for demand in demands if demand.basis == task.basis]:
+            years.append(YearDemands(sizing.task, sizing, of_basis))
     given = sorted(plant.exchanges, key=lambda exchange: exchange.position_m)
-    may_have_shafts = is_in_scope(tunnel, design, plant.longitudinal, plant.shafts)
-    choices = [
-        PlantChoice(code, basis, years, given, plant.axial_fan, may_have_shafts, design.daily_profile_pct)
-        for basis, years in years_by_basis.items()
-    ]
-    for choice in choices:
-        _add_schemes(rows["schemes"], rows["plant_stages"], choice)
-    if may_have_shafts:
-        _add_sections(exchange_tables, choices)
-        notes += _exchange_notes(code, choices)
-
-    if code_name == design.lead_code:
-        by_basis = {choice.basis: choice for choice in choices}
-        worked = by_basis[worked_basis(by_basis)]
-        workings = worked_plant(worked, rows["fans"].frame(), rows["exchange_fans"].frame())
-        by_sp298 = worked.years[0].sizing.aerodynamics.by_sp298
-        rows["worked_plant"] = step_rows(workings, code=code_name, basis=worked.basis, by_sp298=by_sp298)
-    return rows, notes
+    may_have_shafts = is_in_scope(inputs.tunnel, inputs.design, plant.longitudinal, plant.shafts)
+    profile_pct = inputs.design.daily_profile_pct
+    return PlantChoice(code, task.basis, years, given, plant.axial_fan, may_have_shafts, profile_pct)
 
 
-def _add_schemes(schemes: TableRows, stages: TableRows, choice: PlantChoice) -> None:
+def _basis_tables(task: _BasisTask) -> _BasisTables:
+    choice = _choice(task)
+    tables = _BasisTables()
+    _add_schemes(tables, choice)
+    if choice.may_have_shafts:
+        _add_sections(tables, choice)
+    if task.worked_fans is not None:
+        exchange_fans = TableRows()
+        for sections in tables.sections:
+            exchange_fans.extend(sections.rows["exchange_fans"])
+        workings = worked_plant(choice, task.worked_fans.frame(), exchange_fans.frame())
+        by_sp298 = choice.years[0].sizing.aerodynamics.by_sp298
+        tables.worked = step_rows(workings, code=task.code_name, basis=task.basis, by_sp298=by_sp298)
+    return tables
+
+
+def _add_schemes(tables: _BasisTables, choice: PlantChoice) -> None:
     labels = {"code": choice.code.name, "basis": choice.basis}
     compared = choice.schemes()
     for year in sorted(choice.without_shafts):
         for each in compared:
-            schemes.add([each.by_year[year]], **labels, year=year, proposed=each.proposed, chosen=each.chosen)
+            tables.schemes.add([each.by_year[year]], **labels, year=year, proposed=each.proposed, chosen=each.chosen)
     chosen = next(each for each in compared if each.chosen)
     fan = choice.years[0].sizing.fan
-    stages.add(plant_stages(chosen.by_year, fan.power_kw if fan else None), **labels, proposed=chosen.proposed)
+    tables.stages.add(plant_stages(chosen.by_year, fan.power_kw if fan else None), **labels, proposed=chosen.proposed)
 
 
-def _add_sections(tables: ExchangeTables, choices: list[PlantChoice]) -> None:
-    """Year by year, with the bases of each together, as in the other tables."""
-    for number, year in enumerate(choices[0].years):
-        for choice in choices:
-            labels = {"code": choice.code.name, "basis": choice.basis, "year": year.task.case.year}
-            nitrogen = choice.code.nitrogen(year.task.tables)
-            tables.add(choice.tunnel.years[number], nitrogen, **labels, proposed=choice.is_proposed)
-
-
-def _exchange_notes(code: Code, choices: list[PlantChoice]) -> list[Note]:
-    notes = []
-    failing_bases = []
-    for choice in choices:
-        tunnel = choice.tunnel
-        if tunnel.exchanges:
-            notes += plant_notes(tunnel)
-        if choice.given and choice.basis != "substituted":
-            notes += needless_shaft_notes(code, choice.basis, tunnel, not choice.serves_without_shafts)
-        if choice.is_proposed and tunnel.is_buildable:
-            notes.append(outline_note(tunnel.demands.settings.minimise == "power"))
-        elif (choice.given or choice.needs_shafts) and not (tunnel.exchanges and tunnel.is_buildable):
-            failing_bases.append(choice.basis)
-    if failing_bases:
-        notes.append((failed_check_note if choices[0].given else no_layout_note)(code, failing_bases))
-    return notes
+def _add_sections(tables: _BasisTables, choice: PlantChoice) -> None:
+    """The chosen layout in each year, with the notes on it."""
+    code = choice.code
+    tunnel = choice.tunnel
+    for year, plant in zip(choice.years, tunnel.years, strict=True):
+        sections = ExchangeTables()
+        labels = {"code": code.name, "basis": choice.basis, "year": year.task.case.year}
+        sections.add(plant, code.nitrogen(year.task.tables), **labels, proposed=choice.is_proposed)
+        tables.sections.append(sections)
+    if tunnel.exchanges:
+        tables.notes += plant_notes(tunnel)
+    if choice.given and choice.basis != "substituted":
+        tables.notes += needless_shaft_notes(code, choice.basis, tunnel, not choice.serves_without_shafts)
+    if choice.is_proposed and tunnel.is_buildable:
+        tables.notes.append(outline_note(tunnel.demands.settings.minimise == "power"))
+    elif choice.given or choice.needs_shafts:
+        tables.fails = not (tunnel.exchanges and tunnel.is_buildable)

@@ -164,7 +164,7 @@ def _every_campaign(warehouse: Warehouse) -> tuple[list[ParameterSet], list[Note
 def _save(warehouse: Warehouse, parameters: Parameters) -> None:
     store = warehouse.store(parameters.name)
     with warehouse.lock(store.folder.name):
-        if "sources" in store.manifest().get("tables", {}):
+        if "sources" in store.published_entries():
             cause = Message("set_name_is_a_campaign", "{name!r} is a campaign", name=parameters.name)
             raise InputError("--save-as", cause, Message("choose_another_set_name", "Choose another name"))
         store.write("parameters", parameters_frame(parameters), notes_frame([]))

@@ -9,7 +9,7 @@ from unicodedata import decomposition, normalize
 # Chinese, Japanese and Korean. Only in these do Windows' shells read a pipe in the code page that Python writes.
 _DOUBLE_BYTE = {"gbk", "gb2312", "gb18030", "cp950", "big5", "cp932", "cp949"}
 # For our own signs, in order of preference.
-_STAND_INS = {"†": "※^", "‡": "§#", "«": '"', "»": '"', "✗": "x"}
+_STAND_INS = {"†": "※^", "‡": "§#", "«": '"', "»": '"'}
 _HANDLER = "tunnelef-stand-in"
 
 

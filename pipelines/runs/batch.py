@@ -19,7 +19,7 @@ from .asset_checks import failed_checks
 from .campaign_job import Job, default_out
 from .design_inputs import report_data_of, stored_parameters
 from .output_folder import require_possible, warn_of_older_reports
-from .staleness import is_up_to_date, listed_sources, refresh_views
+from .staleness import hash_large_logs, is_up_to_date, refresh_views
 
 # What the workers import while this process imports Dagster.
 _FOR_WORKERS = (
@@ -71,9 +71,8 @@ def _materialise(job: Job, until_all_end: ExitStack) -> None:
     if not has_workers():
         until_all_end.enter_context(worker_processes(_FOR_WORKERS))
     with ThreadPoolExecutor(1) as thread:
-        # The step `sources` then finds the hashes remembered, or meets any error again.
         if not job.rehash and not job.store.seen_files.exists():
-            thread.submit(listed_sources, job)
+            thread.submit(hash_large_logs, job)
         from ..dagster.in_process import materialise
     materialise(job)
 

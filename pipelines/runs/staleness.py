@@ -3,8 +3,9 @@
 import hashlib
 
 from ...analysis.common.notes import TableWithNotes, notes_frame
-from ...ingest.campaign.sources import fingerprint, list_sources, settled_sources
-from ...warehouse.cache import FileHashes, cache_key
+from ...analysis.common.resources import in_threads
+from ...ingest.campaign.sources import fingerprint, list_sources, named_logs, settled_sources
+from ...warehouse.cache import LEAST_BYTES, FileHashes, cache_key
 from ...warehouse.identity import relative_campaign_path
 from ...warehouse.owned_folder import OurOutputs
 from ...warehouse.schemas import TABLES
@@ -24,6 +25,14 @@ def listed_sources(job: Job) -> TableWithNotes:
         listed = TableWithNotes(list_sources(job.file, job.campaign, OurOutputs(), hashes.fingerprint))
     hashes.save()
     return TableWithNotes(TABLES["sources"].conform(listed.frame), job.campaign.remarks() + listed.notes)
+
+
+def hash_large_logs(job: Job) -> None:
+    """Ahead of `listed_sources`, which then finds their hashes remembered, or meets any error again."""
+    hashes = FileHashes(job.store, fingerprint, trust=True)
+    logs = named_logs(job.file, job.campaign, OurOutputs())
+    in_threads(hashes.fingerprint, [path for path in logs if path.stat().st_size >= LEAST_BYTES])
+    hashes.save()
 
 
 def report_key(job: Job) -> str:
