@@ -4,14 +4,14 @@ A file is not read again while it, its settings and the code are unchanged.
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from itertools import chain, groupby, zip_longest
 from pathlib import Path
 from statistics import median
-from typing import Any, Protocol, cast
+from typing import Any, cast
 
 import polars as pl
 
@@ -44,12 +44,8 @@ _NOT_FOR_READING = {"files", "trailing_mean_min", "sampled"}
 IndexRow = dict[str, Any]
 # By a file's key: its rows of the index, or that it is too short to show its step.
 _Outcomes = dict[str, list[IndexRow] | UnknownInterval]
-
-
-class PartWriter(Protocol):
-    """Stores a frame, and gives its name. `constants` are the columns that have one value throughout."""
-
-    def __call__(self, frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> str: ...
+# Stores a frame, and gives its name.
+PartWriter = Callable[[pl.DataFrame], str]
 
 
 def _distinct(stations: pl.Series) -> list[str]:
@@ -65,7 +61,7 @@ def _index_rows(chunk: Chunk, block: Log | Traffic, put: PartWriter) -> list[Ind
     ticks = ticks_us(time)
     stations = [station] if station and values.height else _distinct(values["station"])
     in_order = len(stations) == 1 and bool((ticks[1:] > ticks[:-1]).all())
-    part = put(values, {"station": stations[0]} if len(stations) == 1 else {})
+    part = put(values)
     minutes_part = None
     if isinstance(block, Log) and values.height:
         needs_no_averaging = in_order and chunk.step_s >= 60 and not {"span_s", "held_s"} & set(values.columns)
@@ -150,10 +146,6 @@ class Indexer:
     tell: Callable[[str], None]
     _stopped: bool = False
     _cached_layouts: dict[str, CachedLayout | None] = field(default_factory=dict)
-
-    def _key(self, source: IndexRow) -> str:
-        settings = self.campaign.blocks()[source["block"]].model_dump_json(exclude=_NOT_FOR_READING, exclude_unset=True)
-        return self.made_from(source, settings, self.campaign.timezone)
 
     def _read(
         self, source: IndexRow, usual_step_s: float | None = None, closures: frozenset[Spell] | None = None
@@ -273,7 +265,9 @@ class Indexer:
         """
         blocks = self.campaign.blocks()
         of_blocks = sources.filter(pl.col("block").is_in(list(blocks))).to_dicts()
-        wanted = [source | {"key": self._key(source)} for source in of_blocks]
+        settings = {key: b.model_dump_json(exclude=_NOT_FOR_READING, exclude_unset=True) for key, b in blocks.items()}
+        zone = self.campaign.timezone
+        wanted = [source | {"key": self.made_from(source, settings[source["block"]], zone)} for source in of_blocks]
         reusable = stored.rows_by_key("key", named=True, include_key=True)
         outcomes = self._read_all([source for source in wanted if source["key"] not in reusable])
         rows = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, list)}

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ..analysis.common.arrays import repeated
 from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Message
 from ..analysis.common.notes import Note
@@ -201,7 +202,7 @@ class _TableReader:
 
     def _in_utc(self, pieces: Iterable[Piece]) -> Iterator[Selection]:
         """Each selection with `utc`. The hour that the clock repeats comes last, when all its rows are known."""
-        repeated: dict[tuple, list[Selection]] = {}
+        repeated_hours: dict[tuple, list[Selection]] = {}
         for selection in chain.from_iterable(map(self._selections, pieces)):
             plan = selection.piece.plan
             frame = selection.frame
@@ -214,11 +215,11 @@ class _TableReader:
             if frame["utc"].null_count() > frame["time"].null_count():
                 is_repeated = pl.col("utc").is_null() & pl.col("time").is_not_null()
                 in_hour = replace(selection, frame=frame.filter(is_repeated))
-                repeated.setdefault(tuple(selection.sources.items()), []).append(in_hour)
+                repeated_hours.setdefault(tuple(selection.sources.items()), []).append(in_hour)
                 frame = frame.filter(~is_repeated)
             yield replace(selection, frame=frame)
         self._selector.check_found()
-        for hour in map(stacked, repeated.values()):
+        for hour in map(stacked, repeated_hours.values()):
             zone = self._zone(hour.piece.plan, False)
             newest_first = self._rates[hour.series].newest_first
             yield replace(hour, frame=resolve_repeated_hour(hour.frame, zone, newest_first))
@@ -351,7 +352,7 @@ class _TableReader:
                 why = of_row if why is None else of_row.fill_null(why)
             if why is not None and why.count():
                 failed = why.is_not_null()
-                aside.append(_set_aside(frame.filter(failed), name, why.filter(failed)))
+                aside.append(_set_aside(frame, name, why, failed))
                 values = values.set(failed, None)
             columns.append(values)
         kept = pl.DataFrame(columns)
@@ -372,11 +373,12 @@ class _TableReader:
             raise InputError(self.label, cause, Message("check_station_column", "Check `station_column`"))
 
 
-def _set_aside(failed: pl.DataFrame, channel: str, why: pl.Series) -> pl.DataFrame:
-    cells = [failed[name].cast(pl.String) for name in (f"{channel}_text", channel) if name in failed.columns]
-    text = cells[0]
+def _set_aside(frame: pl.DataFrame, channel: str, why: pl.Series, failed: pl.Series) -> pl.DataFrame:
+    """The `failed` rows. Each column is filtered alone, which takes no query."""
+    cells = [frame[name].filter(failed) for name in (f"{channel}_text", channel) if name in frame.columns]
+    text = cells[0].cast(pl.String)
     if any(cell.count() for cell in cells):
-        text = pl.select(pl.coalesce(cells).str.slice(0, 80)).to_series()
-    channels = pl.Series([channel]).new_from_index(0, failed.height)
-    columns = {"row": failed["row"], "time": failed["utc"], "station": failed["station"], "channel": channels}
-    return pl.DataFrame(columns | {"status": why, "text": text})
+        text = pl.select(pl.coalesce(cell.cast(pl.String) for cell in cells).str.slice(0, 80)).to_series()
+    row, time, station = (frame[name].filter(failed) for name in ("row", "utc", "station"))
+    columns = {"row": row, "time": time, "station": station, "channel": repeated(channel, len(row))}
+    return pl.DataFrame(columns | {"status": why.filter(failed), "text": text})

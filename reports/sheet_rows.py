@@ -13,6 +13,7 @@ from functools import cache
 from typing import Any
 from xml.sax.saxutils import escape
 
+import numpy as np
 import polars as pl
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
@@ -47,16 +48,22 @@ def _rows(frame: pl.DataFrame, first_row: int, date_style: int | None) -> str:
     def time(moment: datetime) -> str:
         return f' s="{date_style}"{_number((moment - _EPOCH) / timedelta(days=1))}'
 
-    by_type: dict[object, Callable[[Any], str]] = {pl.String: cache(_text), pl.Boolean: _flag, pl.Datetime: cache(time)}
-    numbers = [str(row + 1) for row in range(first_row, first_row + frame.height)]
-    columns = []
+    by_type: dict[object, Callable[[Any], str]] = {pl.String: _text, pl.Boolean: _flag, pl.Datetime: time}
+    numbers = np.array([f'{row + 1}"' for row in range(first_row, first_row + frame.height)], object)
+    # The row's start, each cell and the row's end, as three texts each. A blank cell has three empty ones.
+    texts = np.full((frame.height, frame.width + 2, 3), "", object)
+    texts[:, 0] = '<row r="', "", ">"
+    texts[:, 0, 1] = numbers
+    texts[:, -1, 0] = "</row>"
     for index, series in enumerate(frame):
-        letter = xl_col_to_name(index)
-        rest = by_type.get(series.dtype.base_type(), _number)
-        cells = zip(numbers, series.to_list(), strict=True)
-        columns.append(["" if value is None else f'<c r="{letter}{number}"{rest(value)}' for number, value in cells])
-    rows = zip(numbers, *columns, strict=True)
-    return "".join(f'<row r="{number}">{"".join(cells)}</row>' for number, *cells in rows)
+        values = series.to_list()
+        is_filled = np.array([value is not None for value in values], bool) if series.has_nulls() else slice(None)
+        rest = cache(by_type.get(series.dtype.base_type(), _number))
+        cells = texts[:, index + 1]
+        cells[is_filled, 0] = f'<c r="{xl_col_to_name(index)}'
+        cells[is_filled, 1] = numbers[is_filled]
+        cells[is_filled, 2] = np.array([rest(value) for value in values if value is not None], object)
+    return "".join(texts.ravel().tolist())
 
 
 def with_rows(workbook: bytes, bodies: Mapping[int, tuple[int, pl.DataFrame]], date_style: int | None) -> bytes:

@@ -14,13 +14,13 @@ import io
 import json
 import re
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -32,6 +32,9 @@ from .atomic import flush_files, locked, remove_partial_files, write_files, writ
 from .long_paths import with_room
 from .owned_folder import file_hash
 from .schemas import TABLES
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 # --- Frames as Parquet bytes, and back
 
@@ -55,13 +58,12 @@ def frame_of(data: bytes) -> pl.DataFrame:
     return pl.read_parquet(data) if small is None else small.clone()
 
 
-def parquet_bytes(frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> bytes:
-    """`constants` names text columns known to hold one value, which need not be looked at row by row."""
+def parquet_bytes(frame: pl.DataFrame) -> bytes:
     if "time" not in frame.columns or frame.is_empty():
         buffer = io.BytesIO()
         frame.write_parquet(buffer, compression="zstd", compression_level=1)
         return buffer.getvalue()
-    return _series_bytes(frame, constants or {})
+    return _series_bytes(frame)
 
 
 def _repeats(frame: pl.DataFrame, name: str) -> bool:
@@ -71,25 +73,35 @@ def _repeats(frame: pl.DataFrame, name: str) -> bool:
     return len(np.unique(frame.head(SAMPLE_ROWS)[name].to_numpy())) < 0.95 * SAMPLE_ROWS
 
 
-def _series_bytes(frame: pl.DataFrame, constants: Mapping[str, str]) -> bytes:
+@lru_cache(maxsize=16)
+def _same_text(text: str, rows: int) -> "pa.Array":
+    """A logger's files mostly have the same labels and length."""
+    import pyarrow as pa
+
+    return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), pa.array([text], pa.large_string()))
+
+
+def _series_bytes(frame: pl.DataFrame) -> bytes:
     """Times as steps, and a logger's few values by dictionary: a third of the size, in a quarter of the time."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+    def in_arrow(column: pl.Series, has_nulls: bool) -> pa.Array:
+        if column.dtype != pl.String or has_nulls:
+            return column.to_arrow()
+        # A label is mostly the same throughout, and need not be looked up row by row.
+        if column.min() != column.max():
+            return column.to_arrow().dictionary_encode()
+        return _same_text(column[0], len(column))
+
     def arrow_table(rows: pl.DataFrame) -> pa.Table:
-        zeros = pa.array(np.zeros(rows.height, np.int8))
-        columns = [
-            pa.DictionaryArray.from_arrays(zeros, [constants[column.name]])
-            if column.name in constants
-            else column.to_arrow()
-            for column in rows
-        ]
-        fields = zip(frame.columns, columns, has_nulls, strict=True)
+        columns = list(map(in_arrow, rows, have_nulls))
+        fields = zip(frame.columns, columns, have_nulls, strict=True)
         return pa.Table.from_arrays(
             columns, schema=pa.schema((name, array.type, nulls) for name, array, nulls in fields)
         )
 
-    has_nulls = [column.has_nulls() for column in frame]
+    have_nulls = [count > 0 for count in frame.null_count().row(0)]
     tables = map(arrow_table, frame.iter_slices(GROUP_ROWS))
     first = next(tables)
     steps = dict.fromkeys({"row", "time"} & set(frame.columns), "DELTA_BINARY_PACKED")
@@ -155,6 +167,7 @@ class Store:
 
     name: str
     folder: Path
+    _flushed: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def path(self, name: str) -> Path:
         return self.folder.joinpath(f"objects/{name}.parquet")
@@ -163,9 +176,9 @@ class Store:
     def seen_files(self) -> Path:
         return self.folder / "seen.json"
 
-    def put(self, frame: pl.DataFrame, constants: Mapping[str, str] | None = None) -> str:
-        """Store a frame, and give its object's name. `constants` are as in `parquet_bytes`."""
-        data = parquet_bytes(frame, constants)
+    def put(self, frame: pl.DataFrame) -> str:
+        """Store a frame, and give its object's name."""
+        data = parquet_bytes(frame)
         name = _name_of(data)
         write_files({self.path(name): data}, through_to_disk=False)
         return name
@@ -304,6 +317,12 @@ class Store:
         frames = [self.get(name) for table in TABLES if (name := entries.get(table, {}).get("notes"))]
         return pl.concat(frames).unique(maintain_order=True) if frames else pl.DataFrame()
 
+    def flush_draft(self) -> None:
+        """Wait until the draft's new objects are on the disk. `publish` does so for any that remain."""
+        names = _objects(self.entries()) - _objects(self.published_entries()) - self._flushed
+        flush_files(map(self.path, names))
+        self._flushed.update(names)
+
     def publish(
         self, simulated: bool, timezone: str | None, campaign_file: str | None = None, results: Entry | None = None
     ) -> None:
@@ -324,7 +343,7 @@ class Store:
             "retired": retired,
             "results": results,
         }
-        flush_files(map(self.path, _objects(tables) - _objects(published)))
+        self.flush_draft()
         write_files({self.folder / "manifest.json": _json(manifest)})
 
     def _drop_draft(self) -> None:

@@ -1,4 +1,4 @@
-"""A polars column as a numpy array, by the shortest way.
+"""Between polars columns and numpy arrays, by the shortest way.
 
 Polars runs most methods of a series as a query. On one day's rows, starting that takes far longer than the work.
 """
@@ -19,3 +19,17 @@ def known_values(column: pl.Series) -> np.ndarray:
 def ticks_us(times: pl.Series) -> np.ndarray:
     """The times that are not null, in microseconds since 1970."""
     return known_values(times).view(np.int64)
+
+
+def utc_times(ticks: np.ndarray) -> pl.Series:
+    """The inverse of `ticks_us`, as the column `time`."""
+    return pl.Series("time", ticks, pl.Int64).cast(pl.Datetime("us", "UTC"))
+
+
+def repeated(value: object, count: int) -> pl.Series:
+    """A column with one value in every row.
+
+    >>> repeated("A", 2).to_list()
+    ['A', 'A']
+    """
+    return pl.Series([value]).new_from_index(0, count)

@@ -36,8 +36,10 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], thread
 def release_freed_memory() -> None:
     """Hand freed memory back to the system.
 
-    GNU's C library keeps what arrays have freed, and polars, which has its own allocator, cannot use it.
+    GNU's C library keeps what numpy has freed, and pyarrow its own. Polars, with a third allocator, can use neither.
     """
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
     if sys.platform != "linux":
         return
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from ..common.arrays import utc_times
 from ..measurements.averaging import MINUTE_US
 
 
@@ -26,7 +27,7 @@ def minute_numbers(times: pl.Series) -> np.ndarray:
 
 def times_of(minutes: np.ndarray) -> pl.Series:
     """The inverse of `minute_numbers`, as the column `time`."""
-    return pl.Series("time", minutes * MINUTE_US, pl.Int64).cast(pl.Datetime("us", "UTC"))
+    return utc_times(minutes * MINUTE_US)
 
 
 def local_days(minutes: np.ndarray, timezone: str) -> np.ndarray:

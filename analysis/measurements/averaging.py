@@ -22,7 +22,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from ..common.arrays import ticks_us
+from ..common.arrays import repeated, ticks_us, utc_times
 from ..common.messages import Message
 from ..common.sums import ordered_mean, ordered_sum
 from ..domain.pollutants import is_pollutant
@@ -136,7 +136,7 @@ def _ordered_means(values: pl.DataFrame, channels: list[str], step_s: float) -> 
     kept = np.flatnonzero(count)
     means = pl.DataFrame(
         {
-            "time": pl.Series(minute[starts][kept % len(starts)] * MINUTE_US).cast(values["time"].dtype),
+            "time": utc_times(np.tile(minute[starts] * MINUTE_US, len(channels))[kept]),
             "span_s": np.full(len(kept), span_s(step_s)),
             "covered_s": count[kept] * float(step_s),
             "value": np.concatenate(sums)[kept] / count[kept],
@@ -347,13 +347,26 @@ class Periods:
 
     def local_starts_s(self, timezone: str) -> np.ndarray:
         """The starts as seconds since 1970 on a zone's clock."""
-        local = pl.Series(self.starts_us).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(timezone)
+        local = utc_times(self.starts_us).dt.convert_time_zone(timezone)
         return local.dt.replace_time_zone(None).dt.epoch("s").to_numpy()
+
+    def _each_row_whole(self, starts_us: np.ndarray, ends_us: np.ndarray) -> "RowsByPeriod | None":
+        """`spread` for the usual rows, which are in order and each lie within a period. None for any others."""
+        if not len(starts_us) or (starts_us[1:] < starts_us[:-1]).any():
+            return None
+        firsts = np.searchsorted(starts_us, self.starts_us)
+        counts = np.searchsorted(starts_us, self.ends_us) - firsts
+        held = counts > 0
+        if counts.sum() != len(starts_us) or (np.maximum.reduceat(ends_us, firsts[held]) > self.ends_us[held]).any():
+            return None
+        return RowsByPeriod(slice(None), 1.0, firsts[held], self.starts_us[held], self.lengths_s[held])
 
     def spread(self, rows: pl.DataFrame, least_share: float = 0.0) -> "RowsByPeriod":
         """Each row once for every period that holds more than `least_share` of its `span_s`."""
         start = ticks_us(rows["time"])
         span_us = rows["span_s"].to_numpy().astype(np.int64) * 1_000_000
+        if whole := self._each_row_whole(start, start + span_us):
+            return whole
         row = np.arange(len(start))
         period = np.searchsorted(self.ends_us, start, "right")
         touched = np.searchsorted(self.starts_us, start + span_us, "left") - period
@@ -384,23 +397,23 @@ class RowsByPeriod:
         firsts: For each period that has a part, the place of its first. The last two are of the same periods.
     """
 
-    row: np.ndarray
-    share: np.ndarray
+    row: np.ndarray | slice
+    share: np.ndarray | float
     firsts: np.ndarray
     starts_us: np.ndarray
     lengths_s: np.ndarray
 
     def parts_of(self, column: pl.Series) -> np.ndarray:
         """Each part's value in a column of the rows; NaN for null."""
-        return column.to_numpy().take(self.row)
+        return column.to_numpy()[self.row]
 
     def sums(self, of_parts: np.ndarray) -> np.ndarray:
         return np.add.reduceat(of_parts, self.firsts)
 
-    def frame(self, columns: dict[str, np.ndarray]) -> pl.DataFrame:
+    def frame(self, columns: Mapping[str, np.ndarray | pl.Series]) -> pl.DataFrame:
         """A row for each period: its `time` and `length_s`, and these columns, with null for NaN."""
-        times = pl.Series(self.starts_us).cast(pl.Datetime("us", "UTC"))
-        return pl.DataFrame({"time": times, "length_s": self.lengths_s} | columns, nan_to_null=True)
+        times = utc_times(self.starts_us)
+        return pl.DataFrame({"time": times, "length_s": self.lengths_s, **columns}, nan_to_null=True)
 
 
 def _series_means(
@@ -411,7 +424,7 @@ def _series_means(
         return pl.DataFrame()
     # A sample serves only the period that holds most of it, and so is never two points.
     parts = periods_for(rows).spread(rows, least_share=0.5 if is_sampled else 0.0)
-    if not len(parts.row):
+    if not len(parts.firsts):
         return pl.DataFrame()
     weight = parts.parts_of(rows["covered_s"]) * parts.share
     value = parts.parts_of(rows["value"])
@@ -423,8 +436,8 @@ def _series_means(
         "high": np.maximum.reduceat(value, parts.firsts),
         "capture_pct": np.minimum(100 * total / parts.lengths_s, 100),
     }
-    labels = {name: pl.lit(label(series, name)) for name in (*SERIES, "unit", "derived")}
-    return parts.frame(statistics).with_columns(**labels)
+    labels = {name: label(series, name) for name in (*SERIES, "unit", "derived")}
+    return parts.frame(statistics | {name: repeated(value, len(total)) for name, value in labels.items()})
 
 
 def _with_capture(means: list[pl.DataFrame], min_capture_pct: float) -> pl.DataFrame:

@@ -32,7 +32,8 @@ _FLAG = pl.Enum(["out_of_range", "reporting_floor", "stuck", "spike"])
 # A sensor is stuck if it holds one value for one of these times, in which it usually moves by this many steps.
 _STUCK_MINUTES = (60, 1440)
 _STUCK_STEPS = 4
-# A spike stands this many robust standard deviations off its neighbours' median.
+# A spike lasts at most so long, and stands this many robust standard deviations off its neighbours' median.
+_SPIKE_MINUTES = 3
 _SPIKE_SIGMAS = 12
 # A floor holds at least this share of the readings, and this many.
 _MIN_FLOOR_SHARE = 0.05
@@ -90,15 +91,31 @@ def _stuck(series: pl.DataFrame, step: float) -> pl.Expr:
     return pl.lit(False)
 
 
+def _moving_median(values: np.ndarray) -> np.ndarray:
+    """Of each value with the `_SPIKE_MINUTES` on either side, as far as there are any.
+
+    >>> _moving_median(np.array([1.0, 9, 2, 3, 8, 4, 5, 6])).tolist()
+    [2.5, 3.0, 3.5, 4.0, 5.0, 4.5, 5.0, 5.5]
+    """
+    from scipy.ndimage import median_filter
+
+    reach = _SPIKE_MINUTES
+    medians = median_filter(values, 2 * reach + 1)
+    for place in range(reach):
+        medians[place] = np.median(values[: place + reach + 1])
+        medians[-1 - place] = np.median(values[-1 - place - reach :])
+    return medians
+
+
 def _spike(series: pl.DataFrame, step: float) -> pl.Expr:
-    """Up to three minutes that stand far off their neighbours: by more than the usual level, too."""
+    """Minutes that stand far off their neighbours: by more than the usual level, too."""
     if series["span_s"][0] > 300 or series.height < 30:
         return pl.lit(False)
-    values = series["value"]
-    deviation = (values - values.rolling_median(7, min_samples=1, center=True)).abs().to_numpy()
+    values = series["value"].to_numpy()
+    deviation = np.abs(values - _moving_median(values))
     # Nine in ten of a normal variable's values lie within 1.645 standard deviations.
     sigma = max(float(np.quantile(deviation, 0.9)) / 1.645, step / 2)
-    level = np.median(values.abs().to_numpy())
+    level = np.median(np.abs(values))
     return pl.lit(pl.Series(deviation > max(_SPIKE_SIGMAS * sigma, level)))
 
 

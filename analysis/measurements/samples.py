@@ -31,7 +31,7 @@ class SampledInputs:
         """
         series = set()
         blocks = set()
-        for row in index.iter_rows(named=True):
+        for row in index.select("block", "samples", "channel", "step_s", "stations").iter_rows(named=True):
             if row["block"].startswith("traffic"):
                 if row["samples"]:
                     blocks.add(row["block"])

@@ -16,6 +16,7 @@ import polars as pl
 from ..common.errors import InputError, at_line
 from ..common.messages import Message, Number, Term
 from ..common.notes import Note, TableWithNotes, note
+from ..common.resources import in_threads
 from ..domain.pollutants import IS_POLLUTANT
 from .averaging import SERIES, Minutes, SeriesKey, calibrated, minute_means
 
@@ -89,13 +90,14 @@ def set_aside_counts(store: PartStore, index: pl.DataFrame) -> pl.DataFrame:
     """
     index = index.drop_nulls("aside_part").select(*_PART, "aside_part").unique(maintain_order=True)
     names = index["aside_part"].unique(maintain_order=True)
-    counts = []
-    for first in range(0, len(names), _ASIDE_BATCH):
+
+    def of_batch(first: int) -> pl.DataFrame:
         batch = names.slice(first, _ASIDE_BATCH)
         rows = store.get_all(batch.to_list(), "at").group_by("at", "channel", "status", maintain_order=True)
         rows = rows.agg(pl.len().cast(pl.Int64).alias("count"), pl.col("row", "text").first())
-        counts.append(rows.with_columns(aside_part=batch.gather(rows["at"])).drop("at"))
-    if counts:
+        return rows.with_columns(aside_part=batch.gather(rows["at"])).drop("at")
+
+    if counts := in_threads(of_batch, range(0, len(names), _ASIDE_BATCH)):
         return index.join(pl.concat(counts), on="aside_part", maintain_order="left_right").drop("aside_part")
     return pl.DataFrame(
         schema=dict.fromkeys([*_PART, "channel", "status", "text"], pl.String) | {"count": pl.Int64, "row": pl.UInt32}

@@ -19,6 +19,7 @@ from ..common.arrays import ticks_us
 from ..common.errors import InputError, at_line
 from ..common.messages import Message, Number
 from ..common.notes import Note, note
+from ..common.resources import in_threads
 from ..common.sums import ordered_sum
 from .averaging import MINUTE, Periods, by_month, in_order_of, minute_of, span_s, whole_minutes
 
@@ -82,9 +83,12 @@ def stream_fields(stations: pl.Series) -> pl.DataFrame:
     Returns:
         The columns `block`, `direction`, `lane` and `label`, row for row.
     """
-    names = stations.unique().sort()
+    is_one_stream = stations.min() == stations.max()
+    names = stations.head(1) if is_one_stream else stations.unique().sort()
     fields = names.str.splitn(_SEPARATOR, len(_STREAM_FIELDS)).struct.rename_fields(_STREAM_FIELDS).struct.unnest()
     fields = pl.DataFrame([column.cast(pl.Enum(column.drop_nulls().unique().sort())) for column in fields])
+    if is_one_stream:
+        return pl.DataFrame([column.new_from_index(0, len(stations)) for column in fields])
     return fields[stations.cast(pl.Enum(names)).to_physical().cast(pl.UInt32)]
 
 
@@ -387,11 +391,18 @@ def block_counts(
         rows_of: Fetches the readings of some of those.
         counter: Its settings.
     """
+
+    def of_group(group: list[str]) -> tuple[dict[CountedStream, pl.DataFrame], _CountAssumptions]:
+        assumed = _CountAssumptions()
+        return _stream_counts(rows_of(group), counter, assumed), assumed
+
     streams: dict[CountedStream, pl.DataFrame] = {}
-    assumed = _CountAssumptions()
-    for group in _independent_groups(stations, counter):
-        streams |= _stream_counts(rows_of(group), counter, assumed)
-    return streams, assumed.notes(counter)
+    in_all = _CountAssumptions()
+    for counts, assumed in in_threads(of_group, _independent_groups(stations, counter)):
+        streams |= counts
+        in_all.long_pauses += assumed.long_pauses
+        in_all.unlisted_classes += assumed.unlisted_classes
+    return streams, in_all.notes(counter)
 
 
 def _joined(stream: CountedStream, blocks: list[pl.DataFrame]) -> pl.DataFrame:
@@ -461,7 +472,7 @@ def _stream_flows(
 ) -> pl.DataFrame:
     rows = counts.select("time", "span_s", "count", "covered_s", speed="speed_kmh").collect()
     parts = periods_for(rows).spread(rows)
-    if not len(parts.row):
+    if not len(parts.firsts):
         return pl.DataFrame()
     count = parts.parts_of(rows["count"]) * parts.share
     covered_s = parts.sums(parts.parts_of(rows["covered_s"]) * parts.share)
@@ -477,7 +488,7 @@ def _stream_flows(
 
 def _flows(counts: Counts, periods_for: Callable[[pl.DataFrame], Periods], min_capture_pct: float) -> pl.DataFrame:
     """Flow by type and direction over the counted part of each period; complete if every stream has its capture."""
-    of_each = [_stream_flows(stream, rows, periods_for) for stream, rows in counts.items()]
+    of_each = in_threads(lambda stream: _stream_flows(stream, counts[stream], periods_for), counts)
     if not any(flows.height for flows in of_each):
         return pl.DataFrame()
     streams = pl.concat(flows for flows in of_each if flows.height)

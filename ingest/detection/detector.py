@@ -41,6 +41,8 @@ from .zone import with_zone
 
 # The second pass reads so many rows; of a table that holds several series one after another, its whole first block.
 _TIMED_SAMPLE_ROWS = 5000
+# A longer first block is quicker to parse again, once its layout is known, than to take from its text.
+_LONG_BLOCK_ROWS = 20_000
 # Under a header in mid-file, so many lines are looked at.
 _ROWS_UNDER_A_CHANGE = 80
 # What a table's first header settles for all later ones.
@@ -184,6 +186,7 @@ class _Detector:
         times = grid.first_frame()["time"]
         if not times.is_sorted() and may_be_twelve_hour(times):
             return None
+        self.grid.close()
         self.grid = grid
         self.cached_layout = cached
         return replace(cached.plan, label=self.label)
@@ -205,7 +208,8 @@ class _Detector:
             plan, follows_from_headings = found
             plan = self._completed(plan, frame, None)
             self.cached_layout = self._layout_to_cache(plan) if follows_from_headings else None
-            return plan
+            parsed_again = self._layout_from_cache(self.cached_layout) if frame.height > _LONG_BLOCK_ROWS else None
+            return parsed_again or plan
         filled = [row for row in rows if row.cells]
         is_only_a_header = not filled or (
             looks_like_header(filled[-1]) and all(row.time_index is None for row in filled)

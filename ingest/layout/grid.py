@@ -1,6 +1,6 @@
 """Any supported file as frames of text cells: `row` (as the user's editor numbers it), `c0`, `c1`, ..."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 
 import polars as pl
@@ -98,6 +98,10 @@ class CellGrid:
         """Another pass from the start, in the format `cells` if that is given."""
         return CellGrid(self.part, cells or self.cells, self._expected)
 
+    def close(self) -> None:
+        """End a pass early. It refers to itself, and would hold its file and its blocks until cycles are collected."""
+        self._frames.close()
+
     def first_frame(self) -> pl.DataFrame:
         """A look ahead: `frames` still gives it."""
         self._first = self._first or [next(self._frames, frame_of([]))]
@@ -145,7 +149,7 @@ class CellGrid:
         # A quoted cell may run on into the next line.
         return counts.set(lines.str.count_matches('"') % 2 == 1, None)
 
-    def _checked_frames(self, blocks: Iterator[bytes] | None = None, first_row: int = 1) -> Iterator[pl.DataFrame]:
+    def _checked_frames(self, blocks: Iterator[bytes] | None = None, first_row: int = 1) -> Generator[pl.DataFrame]:
         if self.text is not None and self.cells.separator is not None:
             frames = self._text_frames(blocks or self.text.blocks(), self.cells.separator, first_row)
         elif self.part.cells is None:

@@ -203,16 +203,6 @@ def _long_runs(is_zero: np.ndarray, step_s: float) -> np.ndarray:
     return runs[(runs[:, 1] - runs[:, 0]) * step_s >= 60 * _DEAD_MIN]
 
 
-def _may_have_spells(frame: pl.DataFrame, step_s: float) -> bool:
-    """Quickly, and never wrongly no. Rows that are set aside or mixed with others may part a spell."""
-    is_zero = frame["count"].to_numpy() == 0
-    is_one_series = "count_why" not in frame.columns and bool((np.diff(ticks_us(frame["time"])) > 0).all())
-    is_plain = is_one_series and not frame["time"].has_nulls() and frame["station"].eq(frame["station"].first()).all()
-    if is_plain:
-        return len(_long_runs(is_zero, step_s)) > 0
-    return is_zero.sum() * step_s >= 60 * _DEAD_MIN
-
-
 def zero_spells(counts: np.ndarray, times_min: np.ndarray, step_s: float) -> dict[Spell, slice]:
     """Each long run of zeros, with its rows.
 
@@ -233,6 +223,28 @@ def zero_spells(counts: np.ndarray, times_min: np.ndarray, step_s: float) -> dic
         end_min = int(times_min[end - 1] + step_s / 60)
         spells[Spell(first_min, end_min, is_suspect, start == 0, end == len(counts))] = slice(start, end)
     return spells
+
+
+def _are_one_lane_in_order(frames: list[pl.DataFrame]) -> bool:
+    """Whether each is one series with nothing set aside, and they share their lane and their rising times."""
+    if any("count_why" in frame.columns or frame["utc"].has_nulls() or frame.is_empty() for frame in frames):
+        return False
+    if any(frame["station"].min() != frame["station"].max() for frame in frames):
+        return False
+    ticks, *others = (ticks_us(frame["utc"]) for frame in frames)
+    is_one_lane = len({lane_of(frame["station"][0]) for frame in frames}) == 1
+    return is_one_lane and bool((np.diff(ticks) > 0).all()) and all(np.array_equal(ticks, other) for other in others)
+
+
+def _may_have_spells(frames: list[pl.DataFrame], step_s: float, vehicles_per_count: float) -> bool:
+    """A spell of a whole lane, or a suspect one of a class. Quickly, and never wrongly no."""
+    counts = [frame["count"].to_numpy() * vehicles_per_count for frame in frames]
+    if not _are_one_lane_in_order(frames):
+        return any((of_column == 0).sum() * step_s >= 60 * _DEAD_MIN for of_column in counts)
+    if len(_long_runs(np.sum(counts, axis=0) == 0, step_s)):
+        return True
+    times_min = ticks_us(frames[0]["time"]) // 60_000_000
+    return any(spell.is_suspect for of_column in counts for spell in zero_spells(of_column, times_min, step_s))
 
 
 def closures_among(spells: Collection[Spell], days: float) -> set[Spell]:
@@ -308,7 +320,7 @@ class DeadCounters:
             vehicles_per_count: 1, or the interval in hours for a flow in veh/h.
             label: The file, as messages name it.
         """
-        if not any(_may_have_spells(frame, step_s) for frame in frames):
+        if not _may_have_spells(frames, step_s, vehicles_per_count):
             return frames, []
         counts = pl.concat(
             frame.select("row", "station", "utc", "time", vehicles=_usable_counts(frame) * vehicles_per_count)

@@ -7,6 +7,7 @@ from itertools import chain
 
 import polars as pl
 
+from ...analysis.common.arrays import repeated
 from ...analysis.common.errors import InputError, at_line, suggestion
 from ...analysis.common.messages import Joined, Message, Term
 from ...analysis.common.notes import Note, note
@@ -358,7 +359,7 @@ class Selector:
 
     def _frame(self, piece: Piece, station: pl.Expr | str, channels: _FrameColumns) -> pl.DataFrame:
         frame = piece.frame
-        named = pl.Series([station]).new_from_index(0, frame.height) if isinstance(station, str) else station
+        named = repeated(station, frame.height) if isinstance(station, str) else station
         kept = [frame[name] for name in ("row", "time", "offset_s", "malformed", "end") if name in frame.columns]
         columns = [*kept, named.alias("station"), *channels]
         # A query has a fixed cost, which over years of daily files outweighs its work.

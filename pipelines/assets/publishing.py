@@ -1,5 +1,6 @@
 """The last steps: gather the notes, write the output folder, and publish the draft."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import dagster as dg
@@ -56,7 +57,9 @@ def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         progress.report(Message("progress_writing_report", "writing the report"))
         frames = {name: store.read(name) for name, spec in TABLES.items() if spec.csv}
         data = report_data_of(job.campaign, frames, stored_parameters(store.read("parameters")), simulated)
-        files = output_files(Report(data, "run", job.options.lang), job.options)
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(store.flush_draft)  # Any error is met again on publishing.
+            files = output_files(Report(data, "run", job.options.lang), job.options)
         with job.results_folder(frames["sources"]).replaced_by(files):
             publish({"made_from": key, "files": hashes_of(files)})
     store.discard_draft()

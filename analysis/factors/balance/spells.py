@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.resources import in_threads
 from ..minute_grid import moving_mean
 from ..regression import robust_coefficients, robust_scale, why_inseparable
 from .model import ANALYSERS, BASE_BLOCK_MIN, DAY_MIN, MAX_HOUR_WEIGHT, Rises
@@ -151,7 +152,8 @@ def find_spells(rises: Mapping[str, Rises], area_m2: float, air: AirSpeeds | Non
         area_m2: The tunnel's cross-section.
         air: None if it is not known by the minute.
     """
-    residuals = {name: _Residuals.of(rows, area_m2) for name, rows in rises.items() if len(rows) >= MIN_BLOCKS}
+    names = [name for name, rows in rises.items() if len(rows) >= MIN_BLOCKS]
+    residuals = dict(zip(names, in_threads(lambda name: _Residuals.of(rises[name], area_m2), names), strict=True))
     runs = [run for name, of_pollutant in residuals.items() for run in of_pollutant.runs(name, air)]
     spells = [_spell(overlapping, residuals) for overlapping in _overlapping(runs)]
     return [spell for spell in spells if spell]

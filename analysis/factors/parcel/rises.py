@@ -257,13 +257,19 @@ def _sensors(
         lag_min = site.stated_smoothing_min(station, pollutant) // 2
         return _shifted(sensor_on_grid(grid, logs, station, pollutant), -lag_min)
 
+    def sensors_of(pollutant: str) -> _SeriesByLog | Phrase:
+        try:
+            return {(station, pollutant): sensor_at(station, pollutant) for station in stretches[pollutant].positions_m}
+        except Untraceable as failure:
+            return failure.status
+
     sensors = {}
     failures = {}
-    for pollutant, stretch in stretches.items():
-        try:
-            sensors |= {(station, pollutant): sensor_at(station, pollutant) for station in stretch.positions_m}
-        except Untraceable as failure:
-            failures[pollutant] = failure.status
+    for pollutant, outcome in zip(stretches, in_threads(sensors_of, stretches), strict=True):
+        if isinstance(outcome, Phrase):
+            failures[pollutant] = outcome
+        else:
+            sensors |= outcome
     return sensors, failures
 
 

@@ -217,7 +217,8 @@ def _against_traffic(logs: dict[str, np.ndarray], traffic: np.ndarray, count_spa
     misfits = {}
     for pollutant, log in logs.items():
         logged = _band_passed(log, count_span_min)
-        table = np.array([expected.misfit_by_shift(logged) for expected in by_width])
+        spectra = _LogSpectra(logged)
+        table = np.array([expected.misfit_by_shift(spectra) for expected in by_width])
         compared_min = np.isfinite(logged + filtered.sum(axis=1)).sum()
         misfits[pollutant] = _Misfits(table, count_span_min, compared_min / max(CORRELATION_TIME_MIN, count_span_min))
     return misfits
@@ -245,7 +246,7 @@ def _misfit_if_air_returns(log: np.ndarray, traffic: np.ndarray, leaving: np.nda
 def _between_stations_min(downstream: dict[str, np.ndarray], upstream: dict[str, np.ndarray]) -> int:
     """The minutes to add to the downstream log for its plumes to follow the upstream one's."""
     by_pollutant = [
-        _Expected(_band_passed(upstream[pollutant], 1)[:, None]).misfit_by_shift(_band_passed(log, 1))
+        _Expected(_band_passed(upstream[pollutant], 1)[:, None]).misfit_by_shift(_LogSpectra(_band_passed(log, 1)))
         for pollutant, log in downstream.items()
     ]
     misfits = np.min(by_pollutant, axis=0)
@@ -261,6 +262,20 @@ def _band_passed(values: np.ndarray, count_span_min: int) -> np.ndarray:
     return np.where(np.isfinite(values), moving_mean(values, shortest_min) - moving_mean(values, longest_min), np.nan)
 
 
+def _padded_length(minutes: int) -> int:
+    return fft.next_fast_len(minutes + MAX_SHIFT_MIN, real=True)  # pyright: ignore[reportReturnType]
+
+
+class _LogSpectra:
+    """The conjugate spectra of a log y, of y², and of where it is known."""
+
+    def __init__(self, log: np.ndarray) -> None:
+        is_logged = np.isfinite(log)
+        self.y = np.where(is_logged, log, 0)
+        series = np.vstack([self.y, self.y**2, is_logged])
+        self.conjugates = np.conj(np.asarray(fft.rfft(series, _padded_length(len(log)))))
+
+
 class _Expected:
     """The regressors, a column for each, with the spectra that every log is set against."""
 
@@ -268,15 +283,14 @@ class _Expected:
         self._is_known = np.isfinite(columns.sum(axis=1))
         x = np.where(self._is_known[:, None], columns, 0)
         self._inverse_gram = np.linalg.pinv(x.T @ x)
-        self._padded = fft.next_fast_len(len(x) + MAX_SHIFT_MIN, real=True)
+        self._padded = _padded_length(len(x))
         self._spectra = np.asarray(fft.rfft(np.vstack([x.T, self._is_known]), self._padded))
 
-    def misfit_by_shift(self, log: np.ndarray) -> np.ndarray:
+    def misfit_by_shift(self, log: _LogSpectra) -> np.ndarray:
         """1 - R² of the log's regression on them, for each of SHIFTS_MIN."""
-        is_logged = np.isfinite(log)
-        y = np.where(is_logged, log, 0)
+        y = log.y
         # Cross-correlations by FFT give X'y, y'y and the number of minutes compared, at every shift.
-        of_log = np.conj(np.asarray(fft.rfft(np.vstack([y, y**2, is_logged]), self._padded)))
+        of_log = log.conjugates
         cross_spectra = np.vstack([self._spectra[:-1] * of_log[0], self._spectra[-1] * of_log[1:]])
         sums = np.asarray(fft.irfft(cross_spectra, self._padded))[:, SHIFTS_MIN].T
         products = sums[:, :-2]
