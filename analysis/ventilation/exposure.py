@@ -12,6 +12,7 @@ from ..codes.lookup import CodeTables
 from ..common.messages import Joined, Phrase
 from ..common.notes import Note, TableWithNotes, note
 from ..common.records import TableRows
+from ..common.sums import ordered_sum
 from ..domain.pollutants import EXTINCTION_M2_G, IS_POLLUTANT, PARTICLES, symbol
 from ..domain.site import Limits, Site
 from .settings import Exposure
@@ -50,7 +51,7 @@ def concentration_table(hours: pl.DataFrame, users_limits: Limits) -> TableWithN
     frame = rows.group_by("station", "pollutant", maintain_order=True).agg(
         pl.col("unit", "derived", "limit", "limit_source").first(),
         hours=hours_of(pl.col("complete")),
-        mean=((complete_values * complete_length_h).sum() / complete_length_h.sum()).fill_nan(None),
+        mean=(ordered_sum(complete_values * complete_length_h) / ordered_sum(complete_length_h)).fill_nan(None),
         peak=complete_values.max(),
         hours_above_limit=pl.when(pl.first("limit").is_not_null()).then(hours_of(above & pl.col("complete"))),
         hours_at_floor=hours_of((pl.col("floor_share") > 0) & pl.col("complete")),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from ..codes.calculator import PlantLayout, UserTables
+from ..codes.calculator import DesignTask, PlantLayout, UserTables
 from ..codes.design import Design
 from ..codes.regimes import in_every_regime
 from ..codes.registry import code_named
@@ -140,11 +140,11 @@ class _PlantInputs:
     users_tables: UserTables
     parameters: Parameters | None
 
-    def sizings(self, code_name: str) -> Iterator[JetFanSizing]:
-        """One for each design year."""
+    def sizings(self, code_name: str) -> Iterator[tuple[DesignTask, JetFanSizing]]:
+        """Each design year's task, with its sizing. That of a code known second-hand has the national code's task."""
         plant = self.plant
         tasks = design_tasks(self.tunnel, self.design, self.parameters, self.users_tables, plant.layout, [code_name])
-        return (JetFanSizing.of(code, task, plant.longitudinal, plant.fan) for code, task in tasks)
+        return ((task, JetFanSizing.of(code, task, plant.longitudinal, plant.fan)) for code, task in tasks)
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ def _longitudinal_tables(
     rows: dict[str, TableRows] = defaultdict(TableRows)
     notes_by_code: dict[str, list[Note]] = {name: [] for name in inputs.design.selected_codes()}
     for code_name, of_code in notes_by_code.items():
-        for sizing in inputs.sizings(code_name):
+        for _, sizing in inputs.sizings(code_name):
             if not plant.exchanges:
                 of_code += add_fans(rows["fans"], rows["fan_checks"], sizing, air, checks)
             of_code += sizing_notes(sizing)
@@ -248,10 +248,10 @@ def _choice(task: _BasisTask) -> PlantChoice:
     plant = inputs.plant
     code = code_named(task.code_name)
     years = []
-    for sizing in inputs.sizings(task.code_name):
-        demands = in_every_regime(code, replace(sizing.task, only_bases=(task.basis,))).demands
+    for of_year, sizing in inputs.sizings(task.code_name):
+        demands = in_every_regime(code, replace(of_year, only_bases=(task.basis,))).demands
         if of_basis := [demand for demand in demands if demand.basis == task.basis]:
-            years.append(YearDemands(sizing.task, sizing, of_basis))
+            years.append(YearDemands(of_year, sizing, of_basis))
     given = sorted(plant.exchanges, key=lambda exchange: exchange.position_m)
     may_have_shafts = is_in_scope(inputs.tunnel, inputs.design, plant.longitudinal, plant.shafts)
     profile_pct = inputs.design.daily_profile_pct

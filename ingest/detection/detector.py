@@ -24,7 +24,7 @@ from ..layout.grid import SAMPLE_ROWS, CellFormat, CellGrid, rows_of
 from ..layout.header import CellKind, Header, Row, looks_like_header
 from ..layout.hour_columns import TIME_HEADING, VALUE_HEADING
 from ..layout.regular import FastParser, regular_layout
-from ..layout.table import LogTable, Piece, from_first_reading
+from ..layout.table import LogTable, Piece, from_first_reading, unread_readings
 from ..plan import FILE_SAYS_SO, Choice, ReadPlan, given_choices, proved
 from ..series.values import decimal_mark_in
 from ..time.bulk_parsing import HourlyRuns, labelled_times
@@ -207,7 +207,7 @@ class _Detector:
         if found := self._names_and_time(rows, self.settings):
             plan, follows_from_headings = found
             plan = self._completed(plan, frame, None)
-            self.cached_layout = self._layout_to_cache(plan) if follows_from_headings else None
+            self.cached_layout = self._layout_to_cache(plan, frame) if follows_from_headings else None
             parsed_again = self._layout_from_cache(self.cached_layout) if frame.height > _LONG_BLOCK_ROWS else None
             return parsed_again or plan
         filled = [row for row in rows if row.cells]
@@ -336,7 +336,7 @@ class _Detector:
             return self._completed(plan, frame, earlier) if _is_a_header(plan, names, earlier.header) else None
         return None
 
-    def _layout_to_cache(self, plan: ReadPlan) -> CachedLayout | None:
+    def _layout_to_cache(self, plan: ReadPlan, frame: pl.DataFrame) -> CachedLayout | None:
         """A file must read alike whether or not another was read before it, so nothing may rest on this one's dates."""
         header = plan.header
         clock = plan.clock
@@ -351,6 +351,8 @@ class _Detector:
         is_day_first = clock.order == "dmy" and re.match(r"\d\d?\.\d\d?\.\d{4}", stamp)
         if not (clock.formats or self.settings.date_order or is_year_first or is_day_first):
             return None
+        if unread_readings(frame.head(header.body[0].number - 1), self.label):
+            return None  # The quick parser starts below them, and would give no warning.
         head = self.grid.head(header.body[0].number - 1)
         # Plain ASCII does not show the next file's encoding.
         encoding = self.settings.encoding if head.isascii() else cells.encoding

@@ -77,8 +77,13 @@ class LineCounts:
         return headings
 
 
-def _unread_readings(headings: pl.DataFrame, label: str) -> list[Note]:
-    """Lines that were taken for a preamble or a header must not look like a block of readings."""
+def unread_readings(headings: pl.DataFrame, label: str) -> list[Note]:
+    """Lines that were taken for a preamble or a header must not look like a block of readings.
+
+    Args:
+        headings: Their cells.
+        label: The file, as messages name it.
+    """
     alike = []
     for row in rows_of(headings.head(2000)):
         if len(row.cells) == 1:
@@ -218,7 +223,7 @@ class LogTable:
                     rest = from_first_reading(rest, plan)
                     self._begin(plan, number_columns)
                     self._count_change(plan.clock)
-            self.notes += _unread_readings(self.lines.add(frame, table_rows, unwanted_rows), self.label)
+            self.notes += unread_readings(self.lines.add(frame, table_rows, unwanted_rows), self.label)
         self._finish(plan.clock)
 
     def _begin(self, plan: ReadPlan, number_columns: Sequence[str]) -> None:

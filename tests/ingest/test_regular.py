@@ -121,6 +121,26 @@ def test_blocks_of_both_parsers_are_joined(tmp_path, monkeypatch, block):
     assert aside.filter(status="text", channel=channel).select("row", "text").rows() == [(132, "ERR")]
 
 
+@pytest.mark.parametrize(
+    "above", [[], ["Logger 7", ""], [f"{time} 3 4" for time in stamps(9, 1, datetime(2023, 6, 17))]]
+)
+def test_a_long_first_block_is_parsed_again_to_the_same_rows_and_warnings(tmp_path, monkeypatch, above):
+    path = write(tmp_path / "a.csv", [(5, (1, "")), (9, (1, "-999"))])
+    path.write_text("\n".join([*above, path.read_text()]))
+    log = LOG.model_copy(update={"header_row": [len(above) + 1]})
+
+    def outcome():
+        reader = FileReader(path, "a.csv", path.stat().st_size, "logs[1]", log, "Europe/Berlin")
+        (chunk,) = reader.chunks()
+        aside = chunk.set_aside.select("row", "status").rows()
+        return chunk.values.rows(), aside, reader.lines, {each.code for each in reader.notes}
+
+    from_text = outcome()
+    monkeypatch.setattr("tunnelef.ingest.detection.detector._LONG_BLOCK_ROWS", 0)
+    assert outcome() == from_text
+    assert ("readings_without_header" in from_text[-1]) == (len(above) == 9)
+
+
 def test_a_file_like_the_last_is_not_examined_again(tmp_path, monkeypatch):
     expected, cached_layout = read(write(tmp_path / "first.csv"))
     monkeypatch.delattr("tunnelef.ingest.detection.detector.candidate_headers")

@@ -9,14 +9,19 @@ import pytest
 from analysed import analysed, count_frame, log_frame
 from faults import with_faults
 from field_tunnel import simulate_truth
+from hypothesis import given
+from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from tunnelef.analysis.common.arrays import utc_times
 from tunnelef.analysis.common.errors import InputError
 from tunnelef.analysis.common.sums import ordered_mean
 from tunnelef.analysis.domain.site import Site
 from tunnelef.analysis.domain.tunnel import Tunnel
 from tunnelef.analysis.factors.parcel import rises
+from tunnelef.analysis.measurements.averaging import Periods
 from tunnelef.analysis.measurements.traffic import CounterSettings, block_counts, by_stream, joined_counts
+from tunnelef.ingest.series import counters
 from tunnelef.warehouse import store
 
 MONTH_END = datetime(2024, 2, 1, tzinfo=UTC)
@@ -96,6 +101,48 @@ def test_streams_come_back_whole_from_many_row_groups_in_any_order(monkeypatch):
     assert [stream.vehicle_type for stream in streams] == ["car_gasoline", "bus_diesel"]
     for stream, rows in streams.items():
         assert_frame_equal(rows.collect(), table.filter(vehicle_type=stream.vehicle_type))
+
+
+@given(
+    st.lists(st.tuples(st.integers(-5, 45), st.sampled_from([1, 1, 1, 5, 12])), min_size=1, max_size=8), st.booleans()
+)
+def test_each_minute_of_a_row_is_summed_into_its_own_period(rows, in_order):
+    """Rows that each lie within a period take a shorter way. The periods have a gap."""
+    rows = sorted(rows) if in_order else rows
+    edges_min = [(0, 10), (10, 20), (30, 40)]
+    periods = Periods(*np.array(edges_min).T * 60_000_000)
+    starts_min, spans_min = np.array(rows).T
+    frame = pl.DataFrame({"time": utc_times(starts_min * 60_000_000), "span_s": 60.0 * spans_min})
+    minutes = [minute for start, span in rows for minute in range(start, start + span)]
+    expected = {start: sum(start <= minute < end for minute in minutes) for start, end in edges_min}
+
+    parts = periods.spread(frame)
+    found_min = parts.sums(parts.parts_of(frame["span_s"]) * parts.share) / 60
+    found = dict(zip((parts.starts_us // 60_000_000).tolist(), found_min, strict=True))
+    assert found == pytest.approx({start: count for start, count in expected.items() if count})
+
+
+RUNS = st.lists(st.tuples(st.sampled_from([0, 0, 1, 30]), st.integers(1, 8)), min_size=1, max_size=6)
+
+
+@given(RUNS, RUNS, st.sampled_from(["1", "2"]))
+def test_the_quick_look_for_dead_counters_misses_nothing(cars, trucks, lane_of_trucks):
+    def frame(runs, stream):
+        times = utc_times(np.arange(24) * 300_000_000)
+        counts = np.resize(np.repeat(*np.array(runs).T), 24).astype(float)
+        return pl.DataFrame({"row": range(24), "station": stream, "utc": times, "time": times, "count": counts})
+
+    frames = [frame(cars, "t | forward | 1 | cars"), frame(trucks, f"t | forward | {lane_of_trucks} | trucks")]
+
+    def outcome():
+        dead = counters.DeadCounters()
+        marked, notes = dead.without_dead_spells(frames, 300.0, 1.0, "a.csv")
+        return [each.rows() for each in marked], notes, dead
+
+    quick = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(counters, "_may_have_spells", lambda *_: True)
+        assert outcome() == quick
 
 
 def test_a_mean_over_groups_is_the_same_every_time():

@@ -1,13 +1,17 @@
 """`tunnelef ui` serves the same assets on loopback, and a campaign launched there runs to its report."""
 
 import json
+import os
 import socket
+import sys
 import time
 import urllib.request
 
 import pytest
 from support import COMMAND, read_csv
 from terminal import in_a_terminal
+
+from tunnelef.pipelines.dagster.server import _run_together
 
 pytest.importorskip("dagster_webserver")
 
@@ -54,3 +58,13 @@ def test_launch_a_campaign_from_the_web_interface(campaign, tmp_path):
         ask(runs)
     assert "diesel" in {row["vehicle_class"] for row in read_csv(tmp_path / "out/emission_factors.csv")}
     assert "enabled: false" in (tmp_path / "out/warehouse/dagster/dagster.yaml").read_text()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows sends no SIGTERM")
+def test_the_services_end_when_the_interface_is_terminated(tmp_path):
+    """As by a service manager, which signals only the first process."""
+    service = "import os, signal, time; open('pid', 'w').write(str(os.getpid())); time.sleep(0.5); "
+    service += "os.kill(os.getppid(), signal.SIGTERM); time.sleep(600)"
+    assert _run_together([[sys.executable, "-c", service]], dict(os.environ), tmp_path) == 0
+    with pytest.raises(ProcessLookupError):
+        os.kill(int((tmp_path / "pid").read_text()), 0)
