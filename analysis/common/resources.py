@@ -38,8 +38,8 @@ def release_freed_memory() -> None:
 
     GNU's C library keeps what numpy has freed, and pyarrow its own. Polars, with a third allocator, can use neither.
     """
-    if arrow := sys.modules.get("pyarrow"):
-        arrow.default_memory_pool().release_unused()
+    if arrow_pool := getattr(sys.modules.get("pyarrow"), "default_memory_pool", None):
+        arrow_pool().release_unused()
     if sys.platform != "linux":
         return
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):

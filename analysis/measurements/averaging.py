@@ -393,7 +393,7 @@ class RowsByPeriod:
     """The parts of some rows, in the order of the periods that they lie in.
 
     Attributes:
-        row, share: For each part: its row, and how much of that row it is.
+        row, share: For each part: its row, and how much of that row it is. If each row is one part: all, and 1.
         firsts: For each period that has a part, the place of its first. The last two are of the same periods.
     """
 

@@ -58,8 +58,9 @@ def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         frames = {name: store.read(name) for name, spec in TABLES.items() if spec.csv}
         data = report_data_of(job.campaign, frames, stored_parameters(store.read("parameters")), simulated)
         with ThreadPoolExecutor(1) as thread:
-            thread.submit(store.flush_draft)  # Any error is met again on publishing.
+            flushing = thread.submit(store.flush_draft)
             files = output_files(Report(data, "run", job.options.lang), job.options)
+        flushing.result()
         with job.results_folder(frames["sources"]).replaced_by(files):
             publish({"made_from": key, "files": hashes_of(files)})
     store.discard_draft()

@@ -87,6 +87,14 @@ def test_a_change_of_step_is_found_in_rows_out_of_order():
         counted([("", "cars", at, 1) for at in seconds], step_s=300)
 
 
+@pytest.mark.parametrize("lanes", ["111", "121", "212"])
+def test_a_label_that_comes_back_is_not_stored_as_the_only_one(lanes):
+    """Polars takes the least and the greatest text from the ends of a column that it holds to be sorted."""
+    day = pl.DataFrame({"time": [MONTH_END] * 3})
+    table = pl.concat(day.with_columns(lane=pl.lit(lane)) for lane in lanes)
+    assert "".join(store.frame_of(store.parquet_bytes(table))["lane"]) == "".join(3 * lane for lane in lanes)
+
+
 def test_streams_come_back_whole_from_many_row_groups_in_any_order(monkeypatch):
     monkeypatch.setattr(store, "GROUP_ROWS", 7)
     kinds = ["car_gasoline"] * 20 + ["bus_diesel"] * 9 + ["car_gasoline"] * 3

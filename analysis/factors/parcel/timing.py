@@ -290,8 +290,7 @@ class _Expected:
         """1 - R² of the log's regression on them, for each of SHIFTS_MIN."""
         y = log.y
         # Cross-correlations by FFT give X'y, y'y and the number of minutes compared, at every shift.
-        of_log = log.conjugates
-        cross_spectra = np.vstack([self._spectra[:-1] * of_log[0], self._spectra[-1] * of_log[1:]])
+        cross_spectra = np.vstack([self._spectra[:-1] * log.conjugates[0], self._spectra[-1] * log.conjugates[1:]])
         sums = np.asarray(fft.irfft(cross_spectra, self._padded))[:, SHIFTS_MIN].T
         products = sums[:, :-2]
         squares = sums[:, -2]
