@@ -15,7 +15,7 @@ from typing import Any, cast
 
 import polars as pl
 
-from ..analysis.common.arrays import ticks_us
+from ..analysis.common.arrays import is_constant, ticks_us
 from ..analysis.common.errors import InputError, in_file
 from ..analysis.common.messages import Joined, Message, Number, from_json, to_json
 from ..analysis.common.notes import Note, TableWithNotes, note
@@ -50,7 +50,7 @@ PartWriter = Callable[[pl.DataFrame], str]
 
 def _distinct(stations: pl.Series) -> list[str]:
     """In order. Mostly there is one, which is seen without a query."""
-    return [stations[0]] if len(stations) and stations.min() == stations.max() else sorted(stations.unique())
+    return [stations[0]] if len(stations) and is_constant(stations) else sorted(stations.unique())
 
 
 def _index_rows(chunk: Chunk, block: Log | Traffic, put: PartWriter) -> list[IndexRow]:

@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from ..analysis.common.arrays import is_constant
 from ..analysis.common.errors import InputError
 from ..analysis.common.messages import Joined, Message
 from ..analysis.common.resources import in_threads
@@ -90,7 +91,7 @@ def _series_bytes(frame: pl.DataFrame) -> bytes:
         if column.dtype != pl.String or has_nulls:
             return column.to_arrow()
         # A label is mostly the same throughout, and need not be looked up row by row.
-        if column.min() != column.max():
+        if not is_constant(column):
             return column.to_arrow().dictionary_encode()
         return _same_text(column[0], len(column))
 

@@ -33,3 +33,12 @@ def repeated(value: object, count: int) -> pl.Series:
     ['A', 'A']
     """
     return pl.Series([value]).new_from_index(0, count)
+
+
+def is_constant(column: pl.Series) -> bool:
+    """Whether no two of its values differ, nulls apart. For a column from `repeated`, no row is looked at.
+
+    >>> is_constant(repeated("A", 2)), is_constant(pl.Series(["A", "B", "A"]))
+    (True, False)
+    """
+    return column.min() == column.max()

@@ -13,6 +13,7 @@ from ..common.notes import Note
 from ..domain.pollutants import symbol
 from ..domain.site import Analysis, Tracer
 from .balance.model import BalanceFit, SensorOffset, TimeScale
+from .minute_grid import times_of
 from .stretches import BACKGROUND
 
 TOPIC = "methods"
@@ -42,7 +43,7 @@ class FitRecord:
 def _even_sample(minute: np.ndarray, observed: np.ndarray, fitted: np.ndarray, unit: str) -> pl.DataFrame:
     """Evenly spaced rows, whatever their residuals, so that the sample scatters as the whole does."""
     kept = np.linspace(0, len(minute) - 1, min(len(minute), MAX_FIT_ROWS)).round().astype(int)
-    time = pl.Series(minute[kept].astype(np.int64) * 60_000_000).cast(pl.Datetime("us", "UTC"))
+    time = times_of(minute[kept].astype(np.int64))
     rows = pl.DataFrame({"time": time, "observed": observed[kept], "fitted": fitted[kept]})
     return rows.with_columns(unit=pl.lit(unit)).sort("time", maintain_order=True)
 

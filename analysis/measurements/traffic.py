@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..common.arrays import ticks_us
+from ..common.arrays import is_constant, ticks_us
 from ..common.errors import InputError, at_line
 from ..common.messages import Message, Number
 from ..common.notes import Note, note
@@ -83,7 +83,7 @@ def stream_fields(stations: pl.Series) -> pl.DataFrame:
     Returns:
         The columns `block`, `direction`, `lane` and `label`, row for row.
     """
-    is_one_stream = stations.min() == stations.max()
+    is_one_stream = is_constant(stations)
     names = stations.head(1) if is_one_stream else stations.unique().sort()
     fields = names.str.splitn(_SEPARATOR, len(_STREAM_FIELDS)).struct.rename_fields(_STREAM_FIELDS).struct.unnest()
     fields = pl.DataFrame([column.cast(pl.Enum(column.drop_nulls().unique().sort())) for column in fields])

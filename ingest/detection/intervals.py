@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from ...analysis.common.arrays import known_values, ticks_us
+from ...analysis.common.arrays import known_values, repeated, ticks_us
 from ...analysis.common.errors import InputError
 from ...analysis.common.messages import Joined, Message
 from ...analysis.common.notes import Note, note
@@ -278,7 +278,7 @@ def _series_frame(rows: Piece, labels: list[Column], columns: list[Column]) -> p
     if labels:
         station = reduce(add, (texts_of(rows.frame, column.index) for column in labels))
     else:
-        station = pl.Series([""]).new_from_index(0, rows.frame.height)
+        station = repeated("", rows.frame.height)
     values = [read_values(rows, column).numbers.alias(f"value_{i}") for i, column in enumerate(columns)]
     return pl.DataFrame([rows.frame["time"], station.alias("station"), *values])
 

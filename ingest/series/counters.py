@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...analysis.common.arrays import ticks_us
+from ...analysis.common.arrays import is_constant, ticks_us
 from ...analysis.common.messages import Joined, Number
 from ...analysis.common.notes import Note, note
+from ...analysis.measurements.averaging import MINUTE_US
 from ...analysis.measurements.traffic import lane_of, stream_fields
 from ..campaign.column_names import body_and_fuel, channel_of, role_of, says
 
@@ -229,7 +230,7 @@ def _are_one_lane_in_order(frames: list[pl.DataFrame]) -> bool:
     """Whether each is one series with nothing set aside, and they share their lane and their rising times."""
     if any("count_why" in frame.columns or frame["utc"].has_nulls() or frame.is_empty() for frame in frames):
         return False
-    if any(frame["station"].min() != frame["station"].max() for frame in frames):
+    if not all(is_constant(frame["station"]) for frame in frames):
         return False
     ticks, *others = (ticks_us(frame["utc"]) for frame in frames)
     is_one_lane = len({lane_of(frame["station"][0]) for frame in frames}) == 1
@@ -243,7 +244,7 @@ def _may_have_spells(frames: list[pl.DataFrame], step_s: float, vehicles_per_cou
         return any((of_column == 0).sum() * step_s >= 60 * _DEAD_MIN for of_column in counts)
     if len(_long_runs(np.sum(counts, axis=0) == 0, step_s)):
         return True
-    times_min = ticks_us(frames[0]["time"]) // 60_000_000
+    times_min = ticks_us(frames[0]["time"]) // MINUTE_US
     return any(spell.is_suspect for of_column in counts for spell in zero_spells(of_column, times_min, step_s))
 
 
@@ -298,7 +299,7 @@ class DeadCounters:
         """Those in the sum of each group's rows, each with its rows of `counts`."""
         ticks = ticks_us(counts["utc"])
         vehicles = counts["vehicles"].to_numpy()
-        times_min = ticks_us(counts["time"]) // 60_000_000
+        times_min = ticks_us(counts["time"]) // MINUTE_US
         found = []
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ...analysis.common.arrays import ticks_us
+from ...analysis.common.arrays import ticks_us, utc_times
 from ...analysis.common.errors import InputError, at_line
 from ...analysis.common.messages import Message
 from .stamp_formats import offset_s
@@ -102,7 +102,7 @@ def to_utc(frame: pl.DataFrame, zone: str, label: str, ends: bool) -> pl.DataFra
     shift = _steady_offset(span, zone) if span else _SECOND  # With no time to shift, any offset serves.
     if shift is not None and "offset_s" not in frame.columns and not frame["time"].has_nulls():
         ticks = ticks_us(frame["time"]) - shift // timedelta(microseconds=1)
-        return frame.hstack([pl.Series("utc", ticks).cast(pl.Datetime("us", "UTC"))])
+        return frame.hstack([utc_times(ticks).alias("utc")])
     if shift is None:
         utc = _localised(time, zone, "null")
         if ends:  # An interval may end at 02:00 on the night when 02:00 becomes 03:00.
